@@ -1,0 +1,1 @@
+"""Settings, URLs, processes and the `hmoea` command."""

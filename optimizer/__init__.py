@@ -1,0 +1,1 @@
+"""The science of hmoea, as a library."""

@@ -1,0 +1,1 @@
+"""Voxel grids, structures, contours and generated phantoms."""

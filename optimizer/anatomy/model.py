@@ -1,0 +1,52 @@
+"""A patient's structures and CT on one grid."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from optimizer.anatomy.grid import Grid
+from optimizer.arrays import Floats, Indices, Mask
+
+StructureKind = Literal["target", "organ", "body", "support", "other"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Structure:
+    name: str  # unique within its anatomy
+    voxels: Indices  # ascending voxel numbers on the anatomy's grid
+    kind: StructureKind = "organ"  # as the source says; only a prescription makes a target
+    contours_mm: tuple[Floats, ...] = ()  # closed axial polygons, each (points, 3), if drawn so
+    slice_mm: float | None = None  # the thickness that each contour stands for
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Anatomy:
+    """Structures, exactly one of them the body, and the CT if there is one."""
+
+    grid: Grid
+    structures: tuple[Structure, ...]
+    ct_hu: Floats | None = None  # a cube; without it the body is water
+    patient_position: str = "HFS"  # DICOM's code: HFS, FFS, HFP or FFP
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(structure.name for structure in self.structures)
+
+    @property
+    def body(self) -> Structure:
+        return next(structure for structure in self.structures if structure.kind == "body")
+
+    def __getitem__(self, name: str) -> Structure:
+        for structure in self.structures:
+            if structure.name == name:
+                return structure
+        raise KeyError(name)
+
+    def mask(self, name: str) -> Mask:
+        cube = np.zeros(self.grid.size, bool)
+        cube[self[name].voxels] = True
+        return cube.reshape(self.grid.shape)
+
+    def volume_cc(self, name: str) -> float:
+        return len(self[name].voxels) * self.grid.voxel_cc

@@ -1,0 +1,39 @@
+"""Everything that was imported for one patient."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from optimizer.anatomy.grid import Grid
+from optimizer.anatomy.model import Anatomy
+from optimizer.arrays import Floats
+from optimizer.dose.influence import Influence
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ReferenceDose:
+    """The dose that came with the case, for the whole course."""
+
+    grid: Grid
+    dose_gy: Floats  # a cube
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourcePlan:
+    """What the clinic's own plan offers as settings."""
+
+    gantry_deg: tuple[float, ...] = ()
+    isocentre_mm: tuple[float, float, float] | None = None
+    prescription_gy: float | None = None
+    fractions: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Case:
+    anatomy: Anatomy
+    source: str  # "dicom", "matrad", "openkbp", "demo" or "arrays"
+    influence: Influence | None = None  # the case's own matrix
+    reference: ReferenceDose | None = None
+    source_plan: SourcePlan | None = None
+    # What export needs of the source, by DICOM keyword. It identifies the patient: never log it.
+    dicom: Mapping[str, str] = field(default_factory=dict, repr=False)
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""Outcome models, ranking and blending of plans."""

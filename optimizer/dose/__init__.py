@@ -1,0 +1,1 @@
+"""Beams, the pencil-beam engine and the influence matrix."""

@@ -1,0 +1,72 @@
+"""Where the beams are, and how each is cut into beamlets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimizer.arrays import Floats, Indices
+
+
+def equally_spaced_deg(count: int) -> tuple[float, ...]:
+    return tuple(360.0 * beam / count for beam in range(count))
+
+
+@dataclass(frozen=True, kw_only=True)
+class BeamSetup:
+    """What a user chooses about the dose calculation."""
+
+    gantry_deg: tuple[float, ...] = equally_spaced_deg(7)
+    beamlet_mm: tuple[float, float] = (6.0, 10.0)  # along leaf travel, then across the leaves
+    grid_mm: float | None = None  # None: 3 mm, or the case's own voxels where they are coarser
+    isocentre_mm: tuple[float, float, float] | None = None  # None: the targets' centroid
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BeamGeometry:
+    """Coplanar beams by IEC 61217, with the collimator and the couch at 0."""
+
+    gantry_deg: tuple[float, ...]
+    isocentre_mm: tuple[float, float, float]
+    beamlet_mm: tuple[float, float]
+    centres_mm: Floats  # (beamlets, 2): X (leaf travel) and Y of the collimator, at the isocentre
+    source_axis_mm: float = 1000.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Beamlets:
+    """Each beamlet's place in its beam's fluence map, in the order of the matrix's columns."""
+
+    beam: Indices  # from 0
+    column: Indices  # from 0, rising with the collimator's X
+    row: Indices  # from 0, rising with the collimator's Y
+    geometry: BeamGeometry | None = None  # unknown for some imported matrices
+
+    def __len__(self) -> int:
+        return len(self.beam)
+
+    @property
+    def beam_count(self) -> int:
+        return int(self.beam.max()) + 1
+
+    def fluence_map(self, fluence: Floats, beam: int) -> Floats:
+        """Return one beam's fluence as [row, column], zero where it has no beamlet."""
+        own = self.beam == beam
+        rows, columns = self.row[own], self.column[own]
+        picture = np.zeros((rows.max(initial=0) + 1, columns.max(initial=0) + 1))
+        picture[rows, columns] = fluence[own]
+        return picture
+
+    def second_differences(self) -> Indices:
+        """Return (before, centre, after) for each three adjacent beamlets in a line of a beam."""
+        index = np.full((self.beam_count, self.row.max() + 3, self.column.max() + 3), -1)
+        beam, row, column = self.beam, self.row + 1, self.column + 1
+        centre = np.arange(len(self))
+        index[beam, row, column] = centre
+        along = np.column_stack(
+            [index[beam, row, column - 1], centre, index[beam, row, column + 1]]
+        )
+        across = np.column_stack(
+            [index[beam, row - 1, column], centre, index[beam, row + 1, column]]
+        )
+        triples = np.vstack([along, across])
+        return triples[(triples >= 0).all(axis=1)]

@@ -1,0 +1,1 @@
+"""Genes, variation, dominance, the population and the stages of the search."""

@@ -1,0 +1,71 @@
+"""A protocol and an influence matrix, ready to be planned on; and what a plan is."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from optimizer.arrays import Floats
+from optimizer.case import Case
+from optimizer.dose.beams import BeamSetup
+from optimizer.dose.influence import Influence
+from optimizer.protocol.model import Protocol
+from optimizer.protocol.scoring import BoundProtocol, Score
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Plan:
+    id: int  # the solve that made it, from 1; 0 or less for a plan that the run started from
+    fluence: Floats  # float64 and scaled: dose in Gy = matrix @ fluence
+    score: Score  # over every voxel
+    genes: tuple[float, ...] = ()  # empty for a blend
+    gap_gy: float | None = None
+    gain_gy: float | None = None  # the least by which refinement lowered an objective
+
+    @property
+    def objectives(self) -> tuple[float, ...]:
+        return self.score.objectives
+
+    @property
+    def feasible(self) -> bool:
+        return self.score.feasible
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    influence: Influence
+    protocol: BoundProtocol
+
+    def plan_from(self, fluence: Floats, *, id: int = 0) -> Plan:
+        """Scale a fluence to the targets' lower limits and score it."""
+        dose_gy = self.influence.dose_gy(fluence)
+        factor = self.protocol.scale_factor(dose_gy)
+        score = self.protocol.score(dose_gy * factor)
+        return Plan(id=id, fluence=fluence.astype(float) * factor, score=score)
+
+
+def prepare(
+    case: Case,
+    protocol: Protocol,
+    *,
+    mapping: Mapping[str, str | None] | None = None,
+    setup: BeamSetup | None = None,
+    influence: Influence | None = None,
+) -> Problem:
+    """Tie a protocol to a case, and compute the influence matrix unless there is one.
+
+    `mapping` takes the protocol's names to the case's; None waives a structure.
+    """
+    from optimizer.dose.engine import compute_influence
+    from optimizer.protocol.binding import bind, target_voxels
+
+    influence = influence or case.influence
+    if influence is None:
+        targets = target_voxels(protocol, case.anatomy, mapping)
+        influence = compute_influence(case.anatomy, targets, setup or BeamSetup())
+    bound = bind(
+        protocol,
+        influence.structure_rows,
+        body=influence.anatomy.body.name,
+        voxel_cc=influence.anatomy.grid.voxel_cc,
+        mapping=mapping,
+    )
+    return Problem(influence=influence, protocol=bound)

@@ -1,0 +1,1 @@
+"""Goals, dose metrics and the scoring of a dose against a protocol."""

@@ -1,0 +1,61 @@
+"""A protocol as it was understood: prescriptions, limits and objectives, with doses in Gy."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from optimizer.arrays import Floats
+from optimizer.protocol.metrics import Metric, VolumeAtDose, number
+
+Priority = Literal["must", "wish"]
+
+DOSE_SLACK = 1e-6  # relative, for rounding
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prescription:
+    structure: str
+    dose_gy: float
+    fractions: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limit:
+    structure: str
+    metric: Metric
+    comparison: Literal["<=", ">="]
+    bound: float  # in the metric's unit
+    priority: Priority = "must"
+    default: bool = False  # added by us, not written in the protocol
+
+    @property
+    def is_upper(self) -> bool:
+        return self.comparison == "<="
+
+    @property
+    def goal(self) -> str:
+        unit = "%" if self.metric.unit == "%" else f" {self.metric.unit}"
+        return f"{self.metric} {self.comparison} {number(self.bound)}{unit}"
+
+    def is_met(self, dose_gy: Floats, voxel_cc: float, value: float) -> bool:
+        """Judge the limit, given the metric's `value` for this dose."""
+        favour = 1.0 - DOSE_SLACK if self.is_upper else 1.0 + DOSE_SLACK
+        if isinstance(self.metric, VolumeAtDose):
+            value = round(self.metric.value(dose_gy * favour, voxel_cc), 9)
+        else:
+            value *= favour
+        return value <= self.bound if self.is_upper else value >= self.bound
+
+
+@dataclass(frozen=True, kw_only=True)
+class Objective:
+    structure: str
+    metric: Metric
+    weight: float = 1.0  # importance, which settles mutual domination
+
+
+@dataclass(frozen=True, kw_only=True)
+class Protocol:
+    prescriptions: tuple[Prescription, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    objectives: tuple[Objective, ...] = ()
+    optional: tuple[str, ...] = ()  # structures that a case may lack

@@ -1,0 +1,1 @@
+"""The quadratic penalty, BOXCQP and refinement."""
