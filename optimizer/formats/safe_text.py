@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 
 # East Asian spreadsheets also start a formula at the full-width signs.
-_FORMULA_START = re.compile(r"[\t\r]|['\s]*[=+\-@＝＋－＠]")
+_FORMULA_START = re.compile(r"['\s]*[\t\r=+\-@＝＋－＠]")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 _MAX_NAME_BYTES = 120
 
