@@ -1,0 +1,86 @@
+"""The beam model: a pencil kernel that is a sum of Gaussians, each changing with depth."""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+from scipy.special import ndtr
+
+from optimizer.arrays import Floats
+
+FORMAT = 1
+_DEEPEST_SCAN_MM = 350.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gaussian:
+    """One part of the kernel. Its share and its widths are linear in radiological depth."""
+
+    share: float  # of the primary dose, at the surface
+    share_per_mm: float
+    sigma_mm: tuple[float, float]  # along X and Y, at the surface
+    sigma_per_mm: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class BeamModel:
+    name: str
+    version: int
+    attenuation_per_mm: float
+    hardening_per_mm: float  # the relative fall of the attenuation
+    surface_deficit: float  # what the dose lacks at the surface, as a share
+    build_up_mm: float
+    build_up_power: float
+    gaussians: tuple[Gaussian, ...]
+    density_by_hu: tuple[tuple[float, float], ...]  # relative electron density
+    # The dose of 100 MU at the isocentre, 100 mm deep in water, in a 100 mm square field.
+    reference_gy: float
+
+    @property
+    def calibration(self) -> str:
+        return (
+            f"100 MU give {self.reference_gy:g} Gy at the isocentre, 100 mm deep in water, "
+            "in a 100 x 100 mm field (source to surface 900 mm)."
+        )
+
+    def density(self, ct_hu: Floats) -> Floats:
+        return np.interp(ct_hu, *np.transpose(self.density_by_hu))
+
+    def kernel(self, depth_mm: Floats) -> Floats:
+        """Return [depth, part] rows of (Gy per 100 MU at the isocentre's distance, σx, σy)."""
+        reference = self._uncalibrated(np.array([100.0]))[0]
+        inside = (2 * ndtr(50.0 / reference[:, 1:]) - 1).prod(axis=1)
+        kernel = self._uncalibrated(depth_mm)
+        kernel[..., 0] *= self.reference_gy / (reference[:, 0] @ inside)
+        return kernel
+
+    def _uncalibrated(self, depth_mm: Floats) -> Floats:
+        # Past the scans only attenuation goes on, since a fitted trend cannot be trusted there.
+        scanned_mm = np.minimum(depth_mm, _DEEPEST_SCAN_MM)
+        attenuation = self.attenuation_per_mm * (1 - self.hardening_per_mm * scanned_mm)
+        deficit = np.exp(-((depth_mm / self.build_up_mm) ** self.build_up_power))
+        primary = (1 - self.surface_deficit * deficit) * np.exp(-attenuation * depth_mm)
+        parts = [
+            [
+                primary * (part.share + part.share_per_mm * scanned_mm),
+                *(sigma + part.sigma_per_mm * scanned_mm for sigma in part.sigma_mm),
+            ]
+            for part in self.gaussians
+        ]
+        return np.ascontiguousarray(np.transpose(parts, (2, 0, 1)))
+
+
+@cache
+def load_beam_model() -> BeamModel:
+    """Return the 6 MV model that ships with the package."""
+    data = json.loads(files(__package__).joinpath("generic_6mv.json").read_text("utf-8"))
+    if data["format"] != FORMAT:
+        raise ValueError(f"The beam model has format {data['format']}, not {FORMAT}.")
+    fields = data["model"]
+    fields["gaussians"] = tuple(
+        Gaussian(**{**part, "sigma_mm": tuple(part["sigma_mm"])}) for part in fields["gaussians"]
+    )
+    fields["density_by_hu"] = tuple(map(tuple, fields["density_by_hu"]))
+    return BeamModel(**fields)

@@ -1,0 +1,191 @@
+"""The pencil-beam engine: from an anatomy and beams to an influence matrix."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from optimizer.anatomy.model import Anatomy
+from optimizer.arrays import Floats, Indices
+from optimizer.dose.axes import beam_axes, beams_eye_view
+from optimizer.dose.beam_model import load_beam_model
+from optimizer.dose.beams import BeamGeometry, Beamlets, BeamSetup
+from optimizer.dose.depth import radiological_depth_mm
+from optimizer.dose.influence import Influence
+from optimizer.dose.layout import check_setup, cover_target
+from optimizer.dose.pencil import DEPTH_STEP_MM, PARTS, REACH_MM, Fields, fill_rows
+from optimizer.errors import InputError
+
+ENGINE_VERSION = f"1.{load_beam_model().version}"  # changes whenever the matrix would
+MAX_VOXELS = 4_000_000
+MAX_ENTRIES = 500_000_000
+
+_MU_PER_FLUENCE = 100.0
+_DEEPEST_MM = 1200.0
+_CHUNK_ENTRIES = 8_000_000  # the most that one piece of work could write
+# Scatter is sampled most finely where a plan is judged most closely (see pencil.py).
+_TARGET_QUANTUM, _ORGAN_QUANTUM, _TISSUE_QUANTUM = 0.001, 0.002, 0.006
+
+Progress = Callable[[float, str], None]
+
+
+def compute_influence(
+    anatomy: Anatomy, target_voxels: Indices, setup: BeamSetup, progress: Progress | None = None
+) -> Influence:
+    """Return the matrix of beams that cover `target_voxels`, which are on the anatomy's grid."""
+    from optimizer.anatomy.resample import on_dose_grid
+
+    check_setup(setup)
+    beamlets = cover_target(anatomy, target_voxels, setup)
+    resampled = on_dose_grid(anatomy, setup.grid_mm)
+    grid = resampled.grid
+    steps = (anatomy.grid.centres_mm(target_voxels) - grid.origin_mm) / grid.spacing_mm
+    nearest = np.ravel_multi_index(np.rint(steps).astype(int).T[::-1], grid.shape, mode="clip")
+    return influence_of(resampled, beamlets, target_voxels=nearest, progress=progress)
+
+
+def influence_of(
+    anatomy: Anatomy,
+    beamlets: Beamlets,
+    *,
+    target_voxels: Indices | None = None,
+    progress: Progress | None = None,
+    sample_scatter: bool = True,
+) -> Influence:
+    """Return the matrix of given beamlets, for an anatomy that is on the dose grid already.
+
+    Without `sample_scatter` the matrix is close to dense: that serves to measure the sampling.
+    """
+    geometry, body = beamlets.geometry, anatomy.body.voxels
+    if geometry is None:
+        raise InputError("Dose cannot be computed for beamlets whose geometry is unknown.")
+    if not 0 < len(body) <= MAX_VOXELS:
+        raise InputError(
+            f"The body has {len(body):,} voxels on the dose grid, and the engine takes 1 to "
+            f"{MAX_VOXELS:,}. Choose another grid size."
+        )
+    report = progress or (lambda fraction, message: None)
+    report(0.0, "Tracing the beams")
+    fields = _fields(beamlets, geometry, anatomy.patient_position)
+    offsets_mm = anatomy.grid.centres_mm(body) - geometry.isocentre_mm
+    density = _density(anatomy)
+    kernel = load_beam_model().kernel(np.arange(0.0, _DEEPEST_MM, DEPTH_STEP_MM))
+    assert kernel.shape[1] == PARTS
+    quantum = _quanta(anatomy, target_voxels) * np.float32(1.0 if sample_scatter else 1e-4)
+    depth_mm = np.full((len(fields.axes), len(body)), -1.0, np.float32)
+    lengths = np.zeros(len(body), np.int32)
+    chunk_rows = max(_CHUNK_ENTRIES // len(beamlets), 1)
+
+    def trace(beam: int) -> None:
+        axes, distance_mm = fields.axes[beam], geometry.source_axis_mm
+        view_mm = beams_eye_view(offsets_mm, axes, distance_mm)
+        half_mm = fields.counts[beam] * fields.beamlet_mm / 2
+        off_mm = np.abs(view_mm[:2] - (fields.corner_mm[beam] + half_mm)[:, None])
+        near = (off_mm <= (half_mm + REACH_MM)[:, None]).all(axis=0)
+        if near.any():
+            source_mm = geometry.isocentre_mm + distance_mm * axes[2]
+            depth_mm[beam, near] = radiological_depth_mm(
+                density, anatomy.grid, source_mm, axes, distance_mm, view_mm.compress(near, axis=1)
+            )
+
+    def fill(first: int) -> tuple[Floats, Indices]:
+        room = chunk_rows * len(beamlets) + 1  # pages that are never written cost nothing
+        data, indices = np.empty(room, np.float32), np.empty(room, np.int32)
+        last = min(first + chunk_rows, len(body))
+        used = fill_rows(
+            fields, kernel, offsets_mm, depth_mm, quantum, first, last, data, indices, lengths
+        )
+        data.resize(used, refcheck=False)
+        indices.resize(used, refcheck=False)
+        return data, indices
+
+    pool = ThreadPoolExecutor(_cores())
+    try:
+        list(pool.map(trace, range(len(fields.axes))))
+        starts = range(0, len(body), chunk_rows)
+        pieces, entries = [], 0
+        for piece in pool.map(fill, starts):
+            pieces.append(piece)
+            entries += len(piece[0])
+            if entries > MAX_ENTRIES:
+                raise InputError(
+                    f"The influence matrix would have over {MAX_ENTRIES:,} entries. "
+                    "Choose a coarser grid, larger beamlets or fewer beams."
+                )
+            report(0.2 + 0.8 * len(pieces) / len(starts), "Computing dose")
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return Influence(
+        anatomy=anatomy,
+        matrix=_join(pieces, lengths, len(beamlets)),
+        beamlets=beamlets,
+        mu_per_fluence=_MU_PER_FLUENCE,
+    )
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _density(anatomy: Anatomy) -> Floats:
+    """Return relative electron density, empty outside the body and padded by one voxel."""
+    body = anatomy.body.voxels
+    density = np.zeros(anatomy.grid.size, np.float32)
+    if anatomy.ct_hu is None:
+        density[body] = 1.0
+    else:
+        ct_hu = anatomy.ct_hu.ravel()[body]
+        if not np.isfinite(ct_hu).all():
+            raise InputError("The CT has values in the body that are not numbers. Export it again.")
+        density[body] = load_beam_model().density(ct_hu)
+    return np.pad(density.reshape(anatomy.grid.shape), 1)
+
+
+def _quanta(anatomy: Anatomy, target_voxels: Indices | None) -> Floats:
+    quantum = np.full(anatomy.grid.size, _TISSUE_QUANTUM, np.float32)
+    for structure in anatomy.structures:
+        # A second outline of the whole patient is no organ.
+        if len(structure.voxels) < len(anatomy.body.voxels) / 2:
+            quantum[structure.voxels] = _ORGAN_QUANTUM
+    if target_voxels is not None:
+        quantum[target_voxels] = _TARGET_QUANTUM
+    return quantum[anatomy.body.voxels]
+
+
+def _fields(beamlets: Beamlets, geometry: BeamGeometry, patient_position: str) -> Fields:
+    beam, row, column = beamlets.beam, beamlets.row, beamlets.column
+    beams = np.arange(len(geometry.gantry_deg))
+    if (np.diff(beam) < 0).any() or not np.array_equal(np.unique(beam), beams):
+        raise InputError("The beamlets must be listed beam by beam, with some in every beam.")
+    size_mm = np.array(geometry.beamlet_mm, float)
+    places = np.column_stack([column, row])
+    first = np.searchsorted(beam, beams)
+    breaks = (np.diff(beam) != 0) | (np.diff(row) != 0) | (np.diff(column) != 1)
+    starts = np.flatnonzero(np.r_[True, breaks])
+    stops = column[starts] + np.diff(np.r_[starts, len(beam)])
+    return Fields(
+        axes=np.array([beam_axes(angle, patient_position) for angle in geometry.gantry_deg]),
+        corner_mm=np.ascontiguousarray(
+            geometry.centres_mm[first] - (places[first] + 0.5) * size_mm
+        ),
+        counts=np.ascontiguousarray(np.maximum.reduceat(places, first) + 1, np.int64),
+        first_run=np.r_[np.searchsorted(starts, first), len(starts)],
+        runs=np.column_stack([row[starts], column[starts], stops, starts]).astype(np.uint64),
+        beamlet_mm=size_mm,
+        source_axis_mm=float(geometry.source_axis_mm),
+    )
+
+
+def _join(pieces: list[tuple[Floats, Indices]], lengths: Indices, columns: int) -> csr_array:
+    """Make one matrix, letting go of each piece so that there are never two copies."""
+    indptr = np.r_[0, np.cumsum(lengths)].astype(np.int32)
+    end = int(indptr[-1])
+    data, indices = np.empty(end, np.float32), np.empty(end, np.int32)
+    while pieces:
+        values, places = pieces.pop()
+        start = end - len(values)
+        data[start:end], indices[start:end] = values, places
+        end = start
+    return csr_array((data, indices, indptr), shape=(len(lengths), columns))

@@ -1,0 +1,116 @@
+"""Cutting beams into beamlets. Their edges lie on a lattice through the beam's axis."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from optimizer.anatomy.model import Anatomy
+from optimizer.arrays import Indices
+from optimizer.dose.axes import beam_axes, beams_eye_view
+from optimizer.dose.beams import BeamGeometry, Beamlets, BeamSetup
+from optimizer.errors import InputError
+
+MAX_BEAMS = 72
+MAX_BEAMLETS = 12_000
+_BEAMLET_RANGE_MM = (2.0, 50.0)
+_HALF_FIELD_MM = 200.0
+_MARGIN_MM = 5.0  # round each target voxel's centre, so that the penumbra falls outside it
+
+_Point = tuple[float, float, float]
+
+
+def check_setup(setup: BeamSetup) -> None:
+    """Refuse settings that no case could be planned with."""
+    if not 1 <= len(setup.gantry_deg) <= MAX_BEAMS:
+        raise InputError(f"There are {len(setup.gantry_deg)} beams. Give 1 to {MAX_BEAMS}.")
+    if not all(map(math.isfinite, (*setup.gantry_deg, *(setup.isocentre_mm or ())))):
+        raise InputError("A gantry angle or the isocentre is not a number. Give finite numbers.")
+    angles = [round(angle % 360.0, 6) % 360.0 for angle in setup.gantry_deg]
+    for angle in angles:
+        if angles.count(angle) > 1:
+            raise InputError(f"Two beams have the gantry angle {angle:g}°. Give each angle once.")
+    least, most = _BEAMLET_RANGE_MM
+    if not all(least <= side <= most for side in setup.beamlet_mm):
+        width, height = setup.beamlet_mm
+        raise InputError(
+            f"Beamlets of {width:g} × {height:g} mm cannot be used. "
+            f"Give sides from {least:g} to {most:g} mm."
+        )
+
+
+def cover_target(anatomy: Anatomy, target_voxels: Indices, setup: BeamSetup) -> Beamlets:
+    """Return the beamlets that see the target, without gaps along any row."""
+    check_setup(setup)
+    if not len(target_voxels):
+        raise InputError("The targets cover no voxels. Prescribe to a structure that has some.")
+    points_mm = anatomy.grid.centres_mm(target_voxels)
+    x, y, z = map(float, setup.isocentre_mm or points_mm.mean(axis=0))
+    offsets_mm = points_mm - (x, y, z)
+    size_mm = np.array(setup.beamlet_mm)[:, None]
+    margin_mm = max(_MARGIN_MM, max(anatomy.grid.spacing_mm) / 2)
+    cells = []
+    for angle in setup.gantry_deg:
+        axes = beam_axes(angle, anatomy.patient_position)
+        view_mm = beams_eye_view(offsets_mm, axes, BeamGeometry.source_axis_mm)[:2]
+        if (reach_mm := np.abs(view_mm).max()) > _HALF_FIELD_MM:
+            raise InputError(
+                f"Seen from {angle:g}°, the targets reach {reach_mm:.0f} mm from the beam's axis, "
+                f"and the largest field reaches {_HALF_FIELD_MM:g} mm. "
+                "Move the isocentre towards them, or plan them apart."
+            )
+        low = np.maximum(view_mm - margin_mm, -_HALF_FIELD_MM) / size_mm
+        high = np.minimum(view_mm + margin_mm, _HALF_FIELD_MM) / size_mm
+        cells.append(_cells_touched(np.floor(low).astype(int), np.ceil(high).astype(int)))
+    return _beamlets(cells, setup.gantry_deg, (x, y, z), setup.beamlet_mm)
+
+
+def open_fields(
+    gantry_deg: Sequence[float],
+    isocentre_mm: _Point,
+    beamlet_mm: tuple[float, float],
+    field_mm: tuple[float, float],
+) -> Beamlets:
+    """Return centred rectangular fields. Each side must be an even number of beamlets."""
+    halves = np.array(field_mm) / beamlet_mm / 2
+    if not np.allclose(halves, halves.round()) or halves.min() < 1:
+        raise InputError(
+            f"A field of {field_mm} mm is not an even number of {beamlet_mm} mm beamlets each "
+            "way. Change one of the two."
+        )
+    columns, rows = (range(-round(half), round(half)) for half in halves)
+    cells = np.array([(column, row) for row in rows for column in columns])
+    return _beamlets([cells] * len(gantry_deg), gantry_deg, isocentre_mm, beamlet_mm)
+
+
+def _cells_touched(start: Indices, stop: Indices) -> Indices:
+    """Return (column, row) pairs that cover each box from `start` up to `stop`, row by row."""
+    cells = []
+    for row in range(start[1].min(), stop[1].max()):
+        seen = (start[1] <= row) & (row < stop[1])
+        if seen.any():
+            cells += [(col, row) for col in range(start[0, seen].min(), stop[0, seen].max())]
+    return np.array(cells)
+
+
+def _beamlets(
+    cells: Sequence[Indices],
+    gantry_deg: Sequence[float],
+    isocentre_mm: _Point,
+    beamlet_mm: tuple[float, float],
+) -> Beamlets:
+    counts = [len(own) for own in cells]
+    if sum(counts) > MAX_BEAMLETS:
+        raise InputError(
+            f"These beams need {sum(counts):,} beamlets, and the limit is {MAX_BEAMLETS:,}. "
+            "Use larger beamlets or fewer beams."
+        )
+    places = np.vstack([own - own.min(axis=0) for own in cells])
+    geometry = BeamGeometry(
+        gantry_deg=tuple(float(angle) % 360.0 for angle in gantry_deg),
+        isocentre_mm=isocentre_mm,
+        beamlet_mm=beamlet_mm,
+        centres_mm=(np.vstack(cells) + 0.5) * beamlet_mm,
+    )
+    beam = np.repeat(np.arange(len(cells)), counts)
+    return Beamlets(beam=beam, column=places[:, 0], row=places[:, 1], geometry=geometry)

@@ -1,0 +1,140 @@
+"""The engine's inner loop: the rows of the influence matrix for a run of voxels.
+
+Scatter joins every beamlet to every voxel, so cutting it off loses dose and keeping it fills the
+matrix. Entries above a voxel's quantum are therefore stored as they are, and the smaller ones are
+sampled: along their running sum, each quantum goes to the beamlet in which it falls. A voxel's
+dose from an open beam stays exact, and from a modulated one it gains a little noise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy.special import ndtr
+
+from optimizer.arrays import Floats, Indices
+
+PARTS = 4  # Gaussians in the kernel; a constant, so that their loops unroll
+DEPTH_STEP_MM = 0.5
+REACH_MM = 100.0  # a voxel further than this outside a beam's rectangle gets nothing from it
+
+_CDF_SIGMAS, _CDF_STEPS = 5, 2048
+_CDF = ndtr(np.arange(2 * _CDF_SIGMAS * _CDF_STEPS + 1) / _CDF_STEPS - _CDF_SIGMAS)
+_CDF = ((_CDF - _CDF[0]) / (_CDF[-1] - _CDF[0])).astype(np.float32)
+_GOLDEN, _SILVER = 0.6180339887498949, 0.41421356237309515
+
+
+class Fields(NamedTuple):
+    """Every beam's beamlets, as runs of neighbours along X in the order of the columns."""
+
+    axes: Floats  # [beam], as `beam_axes` gives them
+    corner_mm: Floats  # [beam]: the lowest X and Y
+    counts: Indices  # [beam]: columns and rows
+    first_run: Indices  # [beam], and one past the end
+    runs: Indices  # [run]: its row, first column, last column + 1, and first beamlet
+    beamlet_mm: Floats
+    source_axis_mm: float
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def _edges(out: Floats, first_mm: float, step_mm: float, count: int, sigma_mm: float) -> None:
+    """Fill `out` with a Gaussian's integral up to each beamlet edge."""
+    scale = _CDF_STEPS / sigma_mm
+    start = np.float32(first_mm * scale + _CDF_SIGMAS * _CDF_STEPS + 0.5)
+    step, top = np.float32(step_mm * scale), np.float32(len(_CDF) - 1)
+    for i in range(count + 1):
+        out[i] = _CDF[np.uint32(min(max(start + np.float32(i) * step, np.float32(0)), top))]
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def fill_rows(
+    fields: Fields,
+    kernel: Floats,
+    offsets_mm: Floats,
+    depth_mm: Floats,
+    quantum: Floats,
+    first_row: int,
+    last_row: int,
+    data: Floats,
+    indices: Indices,
+    lengths: Indices,
+) -> int:
+    """Write the rows' entries and lengths, and return how many entries there are.
+
+    `kernel` is the beam model's, at every `DEPTH_STEP_MM`. `depth_mm` is [beam, row], negative
+    out of reach. `quantum` is each row's, as a share of the dose in a very broad beam.
+    """
+    along = np.empty((PARTS, fields.counts[:, 0].max() + 1), np.float32)
+    across = np.empty((PARTS, fields.counts[:, 1].max() + 1), np.float32)
+    weights = np.empty((len(fields.runs), PARTS), np.float32)
+    run_gy = np.empty(len(fields.runs), np.float32)
+    amplitude = np.empty(PARTS, np.float32)
+    runs, axes, corner_mm, counts = fields.runs, fields.axes, fields.corner_mm, fields.counts
+    first_run, width_mm, height_mm = fields.first_run, fields.beamlet_mm[0], fields.beamlet_mm[1]
+    one = np.uint64(1)
+    used = np.uint64(0)
+    for row in range(first_row, last_row):
+        row_start = used
+        x, y, z = offsets_mm[row, 0], offsets_mm[row, 1], offsets_mm[row, 2]
+        for beam in range(len(axes)):
+            if depth_mm[beam, row] < 0:
+                continue
+            height = x * axes[beam, 2, 0] + y * axes[beam, 2, 1] + z * axes[beam, 2, 2]
+            shrink = fields.source_axis_mm / (fields.source_axis_mm - height)
+            u = shrink * (x * axes[beam, 0, 0] + y * axes[beam, 0, 1] + z * axes[beam, 0, 2])
+            v = shrink * (x * axes[beam, 1, 0] + y * axes[beam, 1, 1] + z * axes[beam, 1, 2])
+            inverse_square = shrink**2 / (1 + (u * u + v * v) / fields.source_axis_mm**2)
+            place = min(depth_mm[beam, row] / DEPTH_STEP_MM, len(kernel) - 2.0)
+            level = int(place)
+            broad_gy = 0.0
+            for k in range(PARTS):
+                low_gy, high_gy = kernel[level, k, 0], kernel[level + 1, k, 0]
+                amplitude[k] = inverse_square * (low_gy + (place - level) * (high_gy - low_gy))
+                broad_gy += amplitude[k]
+                sigma_x, sigma_y = shrink * kernel[level, k, 1], shrink * kernel[level, k, 2]
+                _edges(along[k], corner_mm[beam, 0] - u, width_mm, counts[beam, 0], sigma_x)
+                _edges(across[k], corner_mm[beam, 1] - v, height_mm, counts[beam, 1], sigma_y)
+
+            total_gy = 0.0
+            for run in range(np.uint64(first_run[beam]), np.uint64(first_run[beam + 1])):
+                line, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
+                gy = np.float32(0)
+                for k in range(PARTS):
+                    weights[run, k] = amplitude[k] * (across[k, line + one] - across[k, line])
+                    gy += weights[run, k] * (along[k, stop] - along[k, start])
+                run_gy[run] = gy
+                total_gy += gy
+            if total_gy < 1e-4 * broad_gy:
+                continue
+
+            quantum_gy = np.float32(min(quantum[row] * broad_gy, 0.98 * total_gy))
+            # Phases that differ between neighbours favour no beamlet, and repeat exactly.
+            phase = (row * _GOLDEN + beam * _SILVER) % 1.0
+            due_gy = np.float32((0.001 + 0.998 * phase) * quantum_gy)
+            beam_start, stored_gy = used, np.float32(0)
+            for run in range(np.uint64(first_run[beam]), np.uint64(first_run[beam + 1])):
+                if run_gy[run] < due_gy:
+                    due_gy -= run_gy[run]
+                    continue
+                start, before = runs[run, 1], np.float32(0)
+                for k in range(PARTS):
+                    before += weights[run, k] * along[k, start]
+                for column in range(start, runs[run, 2]):
+                    upto = np.float32(0)
+                    for k in range(PARTS):
+                        upto += weights[run, k] * along[k, column + one]
+                    gy, before = upto - before, upto
+                    # Written without branches, which would be mispredicted at each sample.
+                    small = gy < quantum_gy
+                    due_gy -= gy if small else np.float32(0)
+                    drawn = due_gy < 0
+                    due_gy += quantum_gy if drawn else np.float32(0)
+                    gy = quantum_gy if small else gy
+                    keep = drawn | (not small)
+                    data[used], indices[used] = gy, runs[run, 3] + (column - start)
+                    stored_gy += gy if keep else np.float32(0)
+                    used += np.uint64(keep)
+            for entry in range(beam_start, used):
+                data[entry] *= np.float32(total_gy) / stored_gy
+        lengths[row] = used - row_start
+    return int(used)
