@@ -18,7 +18,7 @@ from optimizer.arrays import Floats
 from optimizer.dose import beam_model
 from optimizer.dose.beam_model import BeamModel, Gaussian
 
-VERSION = 1  # raise it with every change to the fit: it keys cached matrices
+VERSION = 2  # raise it with every change to the fit: it keys cached matrices
 SURFACE_MM, ISOCENTRE_MM = 900.0, 1000.0
 # A generic scanner: water-like up to soft tissue, then bone, which holds fewer electrons per HU.
 DENSITY_BY_HU = ((-1000.0, 0.0), (0.0, 1.0), (100.0, 1.07), (1000.0, 1.55), (3000.0, 2.6))
@@ -47,6 +47,8 @@ def water_dose_gy(model: BeamModel, field_mm: float, points_mm: Floats) -> Float
     at_mm, sigma_mm = lateral_mm[:, None, :], kernel[..., 1:]
     inside = ndtr((half_mm - at_mm) / sigma_mm) - ndtr((-half_mm - at_mm) / sigma_mm)
     dose_gy = (kernel[..., 0] * inside.prod(axis=2)).sum(axis=1)
+    off_axis = (slant - 1) * ISOCENTRE_MM**2
+    dose_gy *= 1 + model.horn * off_axis / (off_axis + model.horn_mm**2)
     return dose_gy * (ISOCENTRE_MM / distance_mm) ** 2 / slant
 
 
@@ -65,10 +67,21 @@ def model_from(values: Floats) -> BeamModel:
         surface_deficit=v[2],
         build_up_mm=v[3],
         build_up_power=v[4],
+        horn=v[23],
+        horn_mm=v[24],
         gaussians=(core, *scatter),
         density_by_hu=DENSITY_BY_HU,
         reference_gy=0.8,
     )
+
+
+def set_size_mm(scans: Scans, field_mm: float, axis: int) -> float:
+    """Return how wide the jaws really stood, so that their error is not fitted as scatter."""
+    curve = "inplane_profile" if axis == 1 else "crossplane_profile"
+    position, percent = scans[field_mm, curve, ISOCENTRE_MM - SURFACE_MM].T
+    slope = np.abs(np.gradient(percent, position))
+    steep = np.maximum(slope - slope.max() / 2, 0)
+    return 2 * float(np.average(np.abs(position), weights=steep))
 
 
 def errors(model: BeamModel, scans: Scans) -> dict[tuple[float, str, float], Floats]:
@@ -78,7 +91,7 @@ def errors(model: BeamModel, scans: Scans) -> dict[tuple[float, str, float], Flo
         points_mm = np.tile([0.0, 0.0, depth_mm], (len(scan) + 1, 1))
         axis = {"crossplane_profile": 0, "inplane_profile": 1, "pdd": 2}[curve]
         points_mm[1:, axis] = scan[:, 0]
-        dose_gy = water_dose_gy(model, field_mm, points_mm)
+        dose_gy = water_dose_gy(model, set_size_mm(scans, field_mm, axis), points_mm)
         norm_gy = dose_gy.max() if curve == "pdd" else dose_gy[0]
         found[field_mm, curve, depth_mm] = 100 * dose_gy[1:] / norm_gy - scan[:, 1]
     return found
@@ -97,7 +110,8 @@ def fit(scans: Scans) -> BeamModel:
 
     start = [0.005, 1e-4, 0.5, 4.5, 1.2, 2.6, 1.9, 0.002]
     start += [0.1, 1e-4, 6, 6, 0.01, 0.03, 5e-4, 18, 18, 0.01, 0.05, 1e-3, 50, 50, 0.01]
-    least = [0, 0, 0, 1, 1, 1, 1, 0, 0, 0, 3, 3, 0, 0, 0, 8, 8, 0, 0, 0, 25, 25, 0]
+    start += [0.04, 30]
+    least = [0, 0, 0, 1, 1, 1, 1, 0, 0, 0, 3, 3, 0, 0, 0, 8, 8, 0, 0, 0, 25, 25, 0, 0, 10]
     found = least_squares(residuals, start, bounds=(least, np.inf), x_scale=start)
     return model_from(np.array([round(float(f"{value:.5g}"), 9) for value in found.x]))
 

@@ -33,6 +33,9 @@ class BeamModel:
     surface_deficit: float  # what the dose lacks at the surface, as a share
     build_up_mm: float
     build_up_power: float
+    # A flattened beam strengthens off its axis, by horn * r² / (r² + horn_mm²) at the isocentre.
+    horn: float
+    horn_mm: float
     gaussians: tuple[Gaussian, ...]
     density_by_hu: tuple[tuple[float, float], ...]  # relative electron density
     # The dose of 100 MU at the isocentre, 100 mm deep in water, in a 100 mm square field.

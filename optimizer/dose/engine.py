@@ -175,6 +175,8 @@ def _fields(beamlets: Beamlets, geometry: BeamGeometry, patient_position: str) -
         runs=np.column_stack([row[starts], column[starts], stops, starts]).astype(np.uint64),
         beamlet_mm=size_mm,
         source_axis_mm=float(geometry.source_axis_mm),
+        horn=load_beam_model().horn,
+        horn_mm=load_beam_model().horn_mm,
     )
 
 

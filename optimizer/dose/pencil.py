@@ -34,6 +34,8 @@ class Fields(NamedTuple):
     runs: Indices  # [run]: its row, first column, last column + 1, and first beamlet
     beamlet_mm: Floats
     source_axis_mm: float
+    horn: float  # as in the beam model
+    horn_mm: float
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")
@@ -83,13 +85,15 @@ def fill_rows(
             shrink = fields.source_axis_mm / (fields.source_axis_mm - height)
             u = shrink * (x * axes[beam, 0, 0] + y * axes[beam, 0, 1] + z * axes[beam, 0, 2])
             v = shrink * (x * axes[beam, 1, 0] + y * axes[beam, 1, 1] + z * axes[beam, 1, 2])
-            inverse_square = shrink**2 / (1 + (u * u + v * v) / fields.source_axis_mm**2)
+            off_axis = u * u + v * v
+            strength = shrink**2 / (1 + off_axis / fields.source_axis_mm**2)  # inverse square
+            strength *= 1 + fields.horn * off_axis / (off_axis + fields.horn_mm**2)
             place = min(depth_mm[beam, row] / DEPTH_STEP_MM, len(kernel) - 2.0)
             level = int(place)
             broad_gy = 0.0
             for k in range(PARTS):
                 low_gy, high_gy = kernel[level, k, 0], kernel[level + 1, k, 0]
-                amplitude[k] = inverse_square * (low_gy + (place - level) * (high_gy - low_gy))
+                amplitude[k] = strength * (low_gy + (place - level) * (high_gy - low_gy))
                 broad_gy += amplitude[k]
                 sigma_x, sigma_y = shrink * kernel[level, k, 1], shrink * kernel[level, k, 2]
                 _edges(along[k], corner_mm[beam, 0] - u, width_mm, counts[beam, 0], sigma_x)
