@@ -1,12 +1,15 @@
 """A regular voxel grid in the patient's frame."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from optimizer.arrays import Floats, Indices
+from optimizer.arrays import Floats, Indices, Mask
 from optimizer.errors import InputError
+
+MAX_VOXELS = 300_000_000  # 512 × 512 × 1,144
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,3 +48,40 @@ class Grid:
         """Return one (x, y, z) row for each voxel number."""
         steps = np.column_stack(np.unravel_index(voxels, self.shape)[::-1])
         return steps * np.array(self.spacing_mm) + np.array(self.origin_mm)
+
+    def mask(self, voxels: Indices) -> Mask:
+        cube = np.zeros(self.size, bool)
+        cube[voxels] = True
+        return cube.reshape(self.shape)
+
+    def bounds_mm(self) -> tuple[Floats, Floats]:
+        """Return the lowest and highest corner, at the outer faces of the voxels."""
+        spacing = np.array(self.spacing_mm)
+        low = np.array(self.origin_mm) - spacing / 2
+        return low, low + spacing * self.shape[::-1]
+
+    def covering(self, low_mm: Floats, high_mm: Floats) -> "Grid":
+        """Return the least grid on this one's lattice that covers a box."""
+        spacing, corner = np.array(self.spacing_mm), self.bounds_mm()[0]
+        first = np.floor((low_mm - corner) / spacing + 1e-3)
+        counts = np.maximum(np.ceil((high_mm - corner) / spacing - 1e-3) - first, 1)
+        return grid_of(counts[::-1], spacing, self.origin_mm + first * spacing)
+
+
+def grid_of(
+    shape: Iterable[float], spacing_mm: Iterable[float], origin_mm: Iterable[float]
+) -> Grid:
+    """Make a grid from any three sequences, and refuse one too large to work on."""
+    nz, ny, nx = map(int, shape)
+    dx, dy, dz = map(float, spacing_mm)
+    x, y, z = map(float, origin_mm)
+    if nx * ny * nz > MAX_VOXELS:
+        raise InputError(
+            f"A grid of {nx:,} × {ny:,} × {nz:,} voxels is over the limit of {MAX_VOXELS:,} "
+            "voxels. Use larger voxels, or crop the case to the treated region."
+        )
+    return Grid(shape=(nz, ny, nx), spacing_mm=(dx, dy, dz), origin_mm=(x, y, z))
+
+
+def voxels_of(mask: Mask) -> Indices:
+    return np.flatnonzero(mask).astype(np.int32)

@@ -3,12 +3,21 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from optimizer.anatomy.grid import Grid
 from optimizer.arrays import Floats, Indices, Mask
 
 StructureKind = Literal["target", "organ", "body", "support", "other"]
+Operation = Literal["wall", "margin", "ring", "union", "difference"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """How a structure is derived from others."""
+
+    operation: Operation
+    sources: tuple[str, ...]
+    distance_mm: float = 0.0  # a wall's or ring's thickness, or a margin (negative shrinks)
+    gap_mm: float = 0.0  # between a ring and its source
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -18,6 +27,8 @@ class Structure:
     kind: StructureKind = "organ"  # as the source says; only a prescription makes a target
     contours_mm: tuple[Floats, ...] = ()  # closed axial polygons, each (points, 3), if drawn so
     slice_mm: float | None = None  # the thickness that each contour stands for
+    slabs_mm: Floats | None = None  # (contours, 2): each one's lowest and highest z, if uneven
+    recipe: Recipe | None = None  # its sources come before it in the anatomy
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,9 +55,7 @@ class Anatomy:
         raise KeyError(name)
 
     def mask(self, name: str) -> Mask:
-        cube = np.zeros(self.grid.size, bool)
-        cube[self[name].voxels] = True
-        return cube.reshape(self.grid.shape)
+        return self.grid.mask(self[name].voxels)
 
     def volume_cc(self, name: str) -> float:
         return len(self[name].voxels) * self.grid.voxel_cc

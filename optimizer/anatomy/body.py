@@ -1,0 +1,66 @@
+"""The patient's outline: found in a CT, and completed for the dose calculation."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from optimizer.anatomy.grid import Grid, voxels_of
+from optimizer.anatomy.model import Anatomy
+from optimizer.arrays import Floats, Mask
+
+SKIN_HU = -400.0
+_COUCH_SHELL_MM = 7.0  # couch tops, boards and masks are sheets thinner than this
+_LEAST_PART = 0.15  # of the largest piece: a second leg or an arm, but not a rail
+
+
+def fill_cavities(mask: Mask) -> Mask:
+    """Fill what is enclosed within each axial slice."""
+    filled = mask.copy()
+    for k in np.flatnonzero(mask.any(axis=(1, 2))):
+        gaps, _ = ndimage.label(np.pad(~mask[k], 1, constant_values=True))
+        filled[k] = (gaps != gaps[0, 0])[1:-1, 1:-1]
+    return filled
+
+
+def body_from_ct(ct_hu: Floats, grid: Grid, *, exclude: Mask | None = None) -> Mask:
+    """Outline the patient: tissue, without the couch and other thin or separate things."""
+    tissue = ct_hu > SKIN_HU
+    if exclude is not None:
+        tissue &= ~exclude
+    # Thin sheets go before cavities are filled, or a hollow couch would become a solid block.
+    window = [1] + [2 * int(_COUCH_SHELL_MM / mm / 2 + 0.5) + 1 for mm in grid.spacing_mm[1::-1]]
+    bulk = ndimage.maximum_filter(ndimage.minimum_filter(tissue, window), window)
+    pieces, count = ndimage.label(bulk)
+    if count == 0:
+        return bulk
+    sizes = sum(np.bincount(plane.ravel(), minlength=count + 1) for plane in pieces)
+    keep = np.zeros(count + 1, bool)
+    largest = int(np.argmax(sizes[1:])) + 1  # type: ignore[index]
+    for label, box in enumerate(ndimage.find_objects(pieces), 1):
+        large = sizes[label] >= _LEAST_PART * sizes[largest]  # type: ignore[index]
+        keep[label] = label == largest or (large and not _is_slab(box, grid))
+    # The opening also took the skin's corners and thin parts, such as a chest wall: regrow them.
+    body = ndimage.maximum_filter(keep[pieces], window) & tissue
+    return fill_cavities(body)
+
+
+def _is_slab(box: tuple[slice, ...], grid: Grid) -> bool:
+    """Whether a piece is as wide and flat as a solid couch top."""
+    height_mm = (box[1].stop - box[1].start) * grid.spacing_mm[1]
+    width_mm = (box[2].stop - box[2].start) * grid.spacing_mm[0]
+    return bool(width_mm > 4 * height_mm)
+
+
+def with_whole_body(anatomy: Anatomy) -> Anatomy:
+    """Take the couch out of the body, put every target and organ in, and fill its cavities."""
+    inside = anatomy.mask(anatomy.body.name).ravel()
+    for structure in anatomy.structures:
+        if structure.kind == "support":
+            inside[structure.voxels] = False
+    for structure in anatomy.structures:
+        if structure.kind in ("target", "organ"):
+            inside[structure.voxels] = True
+    voxels = voxels_of(fill_cavities(inside.reshape(anatomy.grid.shape)))
+    structures = (replace(s, voxels=voxels) if s.kind == "body" else s for s in anatomy.structures)
+    return replace(anatomy, structures=tuple(structures))

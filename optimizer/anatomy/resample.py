@@ -1,0 +1,137 @@
+"""Moving structures, a CT or a dose from one grid to another."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from optimizer.anatomy.body import with_whole_body
+from optimizer.anatomy.contours import even_slabs_mm, rasterise
+from optimizer.anatomy.grid import Grid, grid_of, voxels_of
+from optimizer.anatomy.model import Anatomy, Recipe, Structure
+from optimizer.arrays import Floats, Indices
+from optimizer.errors import InputError
+
+DEFAULT_GRID_MM = 3.0
+AIR_HU = -1000.0
+
+
+def on_dose_grid(anatomy: Anatomy, grid_mm: float | None = None) -> Anatomy:
+    """Return the anatomy on the dose grid, its body filled and holding every target and organ.
+
+    Without `grid_mm`, each axis gets 3 mm, or the case's own spacing where that is coarser.
+    """
+    own = anatomy.grid
+    if grid_mm is None:
+        spacing = np.maximum(own.spacing_mm, DEFAULT_GRID_MM)
+    elif math.isfinite(grid_mm) and grid_mm > 0:
+        spacing = np.full(3, float(grid_mm))
+    else:
+        raise InputError(f"A dose grid of {grid_mm:g} mm is impossible. Give a size such as 3.")
+    if not np.allclose(spacing, own.spacing_mm, rtol=1e-6):
+        low, high = own.bounds_mm()
+        counts = np.maximum(np.ceil((high - low) / spacing - 1e-3), 1)
+        origin = (low + high) / 2 - (counts - 1) * spacing / 2
+        anatomy = on_grid(anatomy, grid_of(counts[::-1], spacing, origin))
+    return with_whole_body(anatomy)
+
+
+def on_grid(anatomy: Anatomy, grid: Grid) -> Anatomy:
+    """Return the anatomy on another grid. Contours are rasterised afresh; the CT is averaged."""
+    if grid == anatomy.grid:
+        return anatomy
+    moved: dict[str, Structure] = {}
+    for structure in anatomy.structures:
+        voxels = _voxels_on(structure, anatomy.grid, grid)
+        if structure.recipe is not None:
+            voxels = _in_step(voxels, structure.recipe, moved)
+        if not len(voxels):
+            voxels = _fullest_voxel(structure.voxels, anatomy.grid, grid)
+        moved[structure.name] = replace(structure, voxels=voxels)
+    ct_hu = None if anatomy.ct_hu is None else average(anatomy.ct_hu, anatomy.grid, grid, AIR_HU)
+    return replace(anatomy, grid=grid, structures=tuple(moved.values()), ct_hu=ct_hu)
+
+
+def _voxels_on(structure: Structure, old: Grid, new: Grid) -> Indices:
+    if structure.contours_mm:
+        slabs_mm = structure.slabs_mm
+        if slabs_mm is None:
+            slabs_mm = even_slabs_mm(structure.contours_mm, structure.slice_mm or old.spacing_mm[2])
+        return rasterise(structure.contours_mm, slabs_mm, new)
+    cube = old.mask(structure.voxels)
+    for axis in (2, 1, 0):
+        nearest = _nearest(new.axis_mm(axis), old, axis)
+        cube = cube.take(nearest, axis=2 - axis, mode="clip")
+        np.moveaxis(cube, 2 - axis, 0)[(nearest < 0) | (nearest >= old.shape[2 - axis])] = False
+    return voxels_of(cube)
+
+
+def _nearest(places_mm: Floats, grid: Grid, axis: int) -> Indices:
+    steps = (places_mm - grid.origin_mm[axis]) / grid.spacing_mm[axis]
+    return np.floor(steps + 0.5 + 1e-6).astype(np.intp)
+
+
+def _in_step(voxels: Indices, recipe: Recipe, moved: Mapping[str, Structure]) -> Indices:
+    """Keep a derived structure's relation to its sources exact on the new grid."""
+    first, *others = (moved[name].voxels for name in recipe.sources)
+    rest = np.concatenate(others) if others else first[:0]
+    if recipe.operation == "union":
+        return np.union1d(first, rest)
+    if recipe.operation == "difference":
+        return np.setdiff1d(first, rest)
+    if recipe.operation == "ring":
+        return np.setdiff1d(voxels, first)
+    if recipe.operation == "margin" and recipe.distance_mm > 0:
+        return np.union1d(voxels, first)
+    return np.intersect1d(voxels, first)
+
+
+def _fullest_voxel(voxels: Indices, old: Grid, new: Grid) -> Indices:
+    """Stand in for a structure that falls between the new centres, so that its goals still hold."""
+    centres = old.centres_mm(voxels)
+    steps = np.array([_nearest(centres[:, axis], new, axis) for axis in (2, 1, 0)])
+    steps = steps[:, ((steps >= 0) & (steps < np.array(new.shape)[:, None])).all(axis=0)]
+    found, counts = np.unique(np.ravel_multi_index(tuple(steps), new.shape), return_counts=True)
+    return found[np.argsort(-counts, kind="stable")[:1]].astype(np.int32)
+
+
+def average(cube: Floats, grid: Grid, onto: Grid, outside: float) -> Floats:
+    """Return the mean of a cube over each voxel of another grid, or its part that has values."""
+    weights = []
+    for axis in range(3):
+        old, new = grid.axis_mm(axis), onto.axis_mm(axis)[:, None]
+        half_old, half_new = grid.spacing_mm[axis] / 2, onto.spacing_mm[axis] / 2
+        shared = np.minimum(old + half_old, new + half_new)
+        shared -= np.maximum(old - half_old, new - half_new)
+        shared[shared < 1e-4] = 0.0
+        weights.append(shared / np.maximum(shared.sum(axis=1, keepdims=True), 1e-9))
+    return _weighted(cube, weights, outside)
+
+
+def sample(cube: Floats, grid: Grid, onto: Grid, outside: float = 0.0) -> Floats:
+    """Return a cube's values at the centres of another grid, interpolated linearly."""
+    weights = [
+        linear_weights(grid.axis_mm(a), onto.axis_mm(a), grid.spacing_mm[a]) for a in range(3)
+    ]
+    return _weighted(cube, weights, outside)
+
+
+def linear_weights(old_mm: Floats, new_mm: Floats, end_mm: float) -> Floats:
+    """Return [new, old] for ascending planes. The outer ones hold for half of `end_mm` beyond."""
+    place = np.round(np.interp(new_mm, old_mm, np.arange(len(old_mm))), 4)
+    weights = np.maximum(1.0 - np.abs(place[:, None] - np.arange(len(old_mm))), 0.0)
+    weights[(new_mm < old_mm[0] - end_mm / 2) | (new_mm > old_mm[-1] + end_mm / 2)] = 0.0
+    return weights
+
+
+def _weighted(cube: Floats, weights: list[Floats], outside: float) -> Floats:
+    result = np.asarray(cube, np.float32)
+    for axis in (2, 1, 0):
+        front = np.moveaxis(result, 2 - axis, 0)
+        mixed = csr_array(weights[axis].astype(np.float32)) @ front.reshape(len(front), -1)
+        result = np.moveaxis(mixed.reshape(-1, *front.shape[1:]), 0, 2 - axis)
+    for axis in range(3):
+        np.moveaxis(result, 2 - axis, 0)[~weights[axis].any(axis=1)] = outside
+    return np.ascontiguousarray(result)
