@@ -1,28 +1,25 @@
 // The page's half of the idle time-out: it reports work that makes no request, warns before the
 // end, and then takes the patient off the screen. The server keeps the time, for all tabs.
 
+import { csrfHeader } from "./csrf.js";
+
 const warning = document.getElementById("idle-warning");
-const { check, renew, csrf } = warning.dataset;
+const { check, renew } = warning.dataset;
 const RETRY_SECONDS = 15;
 
 let active = false;
 let timer;
 
-function token() {
-  // Logging in again in another tab replaces the token that came with this page.
-  return document.cookie.match(/(?:^|; )csrftoken=([^;]+)/)?.[1] ?? csrf;
-}
-
 async function ask() {
   clearTimeout(timer);
   const request = active
-    ? fetch(renew, { method: "POST", headers: { "X-CSRFToken": token() } })
+    ? fetch(renew, { method: "POST", headers: csrfHeader() })
     : fetch(check);
   active = false;
   let wait = RETRY_SECONDS;
   try {
     const response = await request;
-    if (response.status === 401) return location.assign(location.pathname + location.search);
+    if (response.status === 401) return location.reload();
     const { seconds_left: left, limit_seconds: limit } = await response.json();
     const notice = Math.min(60, limit / 4);
     warning.hidden = left > notice;

@@ -1,0 +1,50 @@
+"""The home page."""
+
+from typing import Any
+
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.views.decorators.http import require_safe
+
+from planning.access import Who, allow, teams_of, user_of
+from planning.forms.filters import WorklistFilter
+from planning.services import worklist
+from planning.services.worklist import Step
+
+_PAGE_SIZE = 25
+
+
+@allow(Who.MEMBERS)
+@require_safe
+def page(request: HttpRequest) -> HttpResponse:
+    return render(request, "planning/worklist/worklist.html", _context(request))
+
+
+@allow(Who.MEMBERS, background=True)
+@require_safe
+def rows(request: HttpRequest) -> HttpResponse:
+    """The part that the page fetches again to stay current."""
+    return render(request, "planning/worklist/_rows.html", _context(request))
+
+
+def _context(request: HttpRequest) -> dict[str, Any]:
+    user = user_of(request)
+    form = WorklistFilter(user, request.GET)
+    runs = worklist.find(user, **form.cleaned_data) if form.is_valid() else worklist.find(user).none()
+    counts = worklist.count_by_step(runs)
+    step = request.GET.get("step", "")
+    if step in Step.values:
+        runs = worklist.at_step(runs, step)
+    else:
+        step = ""
+    shown = Paginator(runs, _PAGE_SIZE).get_page(request.GET.get("page"))
+    return {
+        "form": form,
+        "step": step,
+        "total": counts.total(),
+        "tabs": [(value, label, counts[value]) for value, label in Step.choices],
+        "page": shown,
+        "rows": worklist.rows_for(shown),
+        "team_count": teams_of(user).count(),
+    }
