@@ -19,3 +19,4 @@ from planning.models.audit import Action as Action
 from planning.models.people import User as User
 from planning.models.people import LoginAttempt as LoginAttempt
 from planning.models.selection import Review as Review
+from planning.models.outcomes import OutcomeSettings as OutcomeSettings
