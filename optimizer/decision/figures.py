@@ -1,0 +1,110 @@
+"""What a scorecard shows of a plan besides its goals and objectives."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from optimizer.arrays import Floats
+from optimizer.dose.beams import Beamlets
+from optimizer.protocol.indices import conformity_index, homogeneity_index
+from optimizer.protocol.scoring import BoundProtocol
+
+_DVH_STEPS = 400
+
+GAP_MEANING = (
+    "The most by which all of a plan's objectives could still fall at once, if every limit holds "
+    "and, compared with the plan before refinement, the fluence is no rougher, the targets' cold "
+    "spots no colder, unspecified tissue no hotter and no other organ's mean dose higher. Each "
+    "dose-volume limit is tied to the voxels that met it then. It claims no more than that. There "
+    "is none for a blend, an unrefined plan, or where an objective is not a convex dose."
+)
+
+
+@dataclass(frozen=True)
+class Index:
+    key: str
+    label: str
+    unit: str
+    places: int
+    meaning: str
+
+
+INDICES = (
+    Index(
+        "conformity",
+        "Conformity",
+        "",
+        2,
+        "Paddick's index of the highest target, at 95% of its prescription. 1 is a perfect fit.",
+    ),
+    Index(
+        "homogeneity",
+        "Homogeneity",
+        "",
+        3,
+        "(D2% − D98%) / D50% of the highest target. 0 is a uniform dose.",
+    ),
+    Index("hottest_gy", "Hottest outside", "Gy", 1, "The hottest voxel outside all targets."),
+    Index(
+        "modulation",
+        "Modulation",
+        "",
+        2,
+        "The least beam-on time of leaves that sweep the fluence maps, over that of flat fields "
+        "of the same mean fluence. 1 is unmodulated.",
+    ),
+)
+
+
+def modulation(beamlets: Beamlets, fluence: Floats) -> float:
+    """A sweeping leaf pair needs the sum of its row's upward steps, and a beam its slowest row."""
+    swept = flat = 0.0
+    for beam in np.unique(beamlets.beam):
+        steps = np.diff(beamlets.fluence_map(fluence, beam), axis=1, prepend=0.0)
+        swept += np.maximum(steps, 0.0).sum(axis=1).max()
+        flat += fluence[beamlets.beam == beam].mean()
+    return float(swept / flat) if flat > 0 else math.nan
+
+
+def hottest_row_outside(protocol: BoundProtocol, dose_gy: Floats) -> int | None:
+    """Return the row of the hottest voxel outside the targets, if any voxel is outside them."""
+    outside_gy = dose_gy.copy()
+    for target in protocol.prescriptions:
+        outside_gy[protocol.rows[target.structure]] = -np.inf
+    row = int(outside_gy.argmax())
+    return row if np.isfinite(outside_gy[row]) else None
+
+
+def indices(
+    protocol: BoundProtocol,
+    dose_gy: Floats,
+    beamlets: Beamlets | None = None,
+    fluence: Floats | None = None,
+) -> dict[str, float | None]:
+    """Return each of INDICES by its key, or None where it has no value."""
+    target = protocol.prescriptions[0]
+    rows, hottest = protocol.rows[target.structure], hottest_row_outside(protocol, dose_gy)
+    values = {
+        "conformity": conformity_index(dose_gy, rows, target.dose_gy),
+        "homogeneity": homogeneity_index(dose_gy[rows]),
+        "hottest_gy": math.nan if hottest is None else float(dose_gy[hottest]),
+        "modulation": (
+            math.nan if beamlets is None or fluence is None else modulation(beamlets, fluence)
+        ),
+    }
+    return {key: value if math.isfinite(value) else None for key, value in values.items()}
+
+
+def dvh_json(protocol: BoundProtocol, dose_gy: Floats) -> dict[str, Any]:
+    """Return the per cent of each structure at or above each multiple of a round step."""
+    least_gy = max(protocol.prescription_gy, float(dose_gy.max()) / 2.0) / _DVH_STEPS
+    power = 10.0 ** math.floor(math.log10(least_gy))
+    step_gy = round(next(k * power for k in (1, 2, 2.5, 5, 10) if k * power >= least_gy), 12)
+    curves = {}
+    for name, rows in protocol.rows.items():
+        steps = (np.maximum(dose_gy[rows], 0.0, dtype=float) * (1.0 / step_gy)).astype(np.intp)
+        at_or_above = np.bincount(steps)[::-1].cumsum()[::-1]
+        curves[name] = [*np.round(100.0 * at_or_above / len(rows), 3).tolist(), 0.0]
+    return {"step_gy": step_gy, "volume_pct": curves}

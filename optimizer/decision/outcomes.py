@@ -1,0 +1,101 @@
+"""One patient's outcome models and utilities, and what they say about a dose."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from optimizer.arrays import Floats, Indices
+from optimizer.decision import diagram
+from optimizer.decision.tcp import PROSTATE_HIGHER_RISK, TcpParameters, tcp
+from optimizer.protocol.names import organ_of
+from optimizer.protocol.ntcp import LkbParameters, Ntcp, lkb_parameters, ntcp
+from optimizer.protocol.scoring import BoundProtocol
+
+# Organs that lead to the same problem share one health state.
+_PROBLEMS = {"rectum": "bowel", "bladder": "urinary", "parotid": "salivary", "femoral head": "hip"}
+
+
+def problem_of_organ(name: str) -> str:
+    organ = organ_of(name)
+    problem = _PROBLEMS.get(organ or "", organ or name)
+    reserved = (diagram.WELL, diagram.SEVERAL, diagram.RECURRENCE)
+    return f"{problem} (organ)" if problem in reserved else problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutcomeModel:
+    """Structures are by the case's names. A problem that has no utility is left out."""
+
+    fractions: int | None
+    targets: Mapping[str, TcpParameters]
+    organs: Mapping[str, LkbParameters]
+    utilities: Mapping[str, float]
+
+    @property
+    def problems(self) -> dict[str, list[str]]:
+        """The organs behind each problem."""
+        grouped: dict[str, list[str]] = {}
+        for name in self.organs:
+            grouped.setdefault(problem_of_organ(name), []).append(name)
+        return grouped
+
+    @property
+    def counted(self) -> list[str]:
+        return [problem for problem in self.problems if problem in self.utilities]
+
+    @property
+    def lacking(self) -> list[str]:
+        """What must still be given before plans can be ranked."""
+        several = len(self.counted) < 2 or diagram.SEVERAL in self.utilities
+        needs = {
+            "the number of fractions": self.fractions,
+            "a target's TCP parameters": self.targets,
+            "the utility of a recurrence": diagram.RECURRENCE in self.utilities,
+            "the utility of at least one problem": self.counted,
+            "the utility of several problems together": several,
+        }
+        return [need for need, given in needs.items() if not given]
+
+    def chances(self, dose_gy: Floats, rows: Mapping[str, Indices]) -> dict[str, float]:
+        """Return each target's TCP and each organ's NTCP."""
+        if not (count := self.fractions):
+            return {}
+        return {
+            **{name: tcp(dose_gy[rows[name]], each, count) for name, each in self.targets.items()},
+            **{name: ntcp(dose_gy[rows[name]], each, count) for name, each in self.organs.items()},
+        }
+
+    def control(self, chances: Mapping[str, float]) -> float:
+        return math.prod(chances[name] for name in self.targets)
+
+    def problem_chances(self, chances: Mapping[str, float]) -> dict[str, float]:
+        """A problem arises when any of its organs has a complication."""
+        return {
+            problem: 1.0 - math.prod(1.0 - chances[name] for name in organs)
+            for problem, organs in self.problems.items()
+        }
+
+    def health_states(self, chances: Mapping[str, float]) -> dict[str, float]:
+        problems = self.problem_chances(chances)
+        counted = {problem: problems[problem] for problem in self.counted}
+        return diagram.health_states(self.control(chances), counted)
+
+
+def example_model(protocol: BoundProtocol, organs: list[str]) -> OutcomeModel:
+    """Return the published examples that fit a case. Only a prostate has TCP and utilities."""
+    # The protocol's name tells the organ where the case's does not.
+    aliases = {own: name for name, own in protocol.case_names.items() if organ_of(name)}
+    found = {name: lkb_parameters(name) or lkb_parameters(aliases.get(name, "")) for name in organs}
+    parameters = {name: each for name, each in found.items() if each}
+    for goal in (*protocol.applied_limits, *protocol.objectives):
+        name = protocol.case_names[goal.structure]
+        if isinstance(goal.metric, Ntcp) and name in organs:
+            parameters[name] = goal.metric.parameters
+    highest = protocol.prescriptions[0]
+    prostate = {"rectum", "bladder"} <= {organ_of(name) for name in parameters}
+    return OutcomeModel(
+        fractions=next((p.fractions for p in protocol.prescriptions if p.fractions), None),
+        targets={protocol.case_names[highest.structure]: PROSTATE_HIGHER_RISK} if prostate else {},
+        organs=parameters,
+        utilities=dict(diagram.PROSTATE_UTILITIES) if prostate else {},
+    )
