@@ -1,0 +1,36 @@
+"""Whether each part is up. Anyone may ask, so the answer names no host and no case."""
+
+from typing import Any
+
+from django.conf import settings
+from django.db import Error as DatabaseError
+from redis import Redis, RedisError
+
+from planning import storage
+from planning.services import jobs
+
+
+def check_health() -> dict[str, Any]:
+    try:
+        workers = {queue: jobs.workers_alive(queue) for queue in jobs.QUEUES}
+    except DatabaseError:
+        workers = None
+    parts = {"database": workers is not None, "broker": _broker_is_up(), "disk": _disk_has_room()}
+    ok = all(parts.values()) and workers is not None and all(workers.values())
+    return {"ok": ok, **parts, "workers": workers}
+
+
+def _broker_is_up() -> bool:
+    try:
+        with Redis.from_url(settings.REDIS_URL, socket_timeout=2, socket_connect_timeout=2) as link:
+            return bool(link.ping())
+    except (RedisError, OSError):
+        return False
+
+
+def _disk_has_room() -> bool:
+    try:
+        storage.require_room()
+    except OSError:
+        return False
+    return True

@@ -1,0 +1,112 @@
+"""A run, on its worker: the influence matrix, then the search."""
+
+import queue
+import threading
+import time
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import replace
+from importlib.metadata import version
+from typing import Any
+
+from optimizer.errors import InputError
+from optimizer.evolution.events import Event, Finished
+from optimizer.evolution.search import search
+from optimizer.problem import Problem
+from planning import storage
+from planning.models import Run
+from planning.services.claims import Claim
+from planning.services.plans import plan_of
+from planning.services.problems import ensure_influence, problem_on
+from planning.services.recording import DOSE_SHARE, Recorder
+
+_BATCH_SECONDS = 0.1  # the least time between two writes
+_BATCH_EVENTS = 100
+_QUIET_SECONDS = 1.0  # the longest, so that a cancel is noticed
+
+
+def perform_run(run: Run, claim: Claim) -> None:
+    problem, recorder = begin_run(run, claim)
+    found = search(
+        problem,
+        run.search_settings,
+        journal=storage.path_to_write(run.journal),
+        **_inheritance(run),
+    )
+    with closing(_in_batches(found)) as batches:
+        for batch in batches:
+            recorder.record(batch)
+
+
+def begin_run(run: Run, claim: Claim) -> tuple[Problem, Recorder]:
+    started = time.monotonic()
+    if run.program_version != version("hmoea"):
+        # Queued before an upgrade: the record must name the program that made the plans.
+        storage.remove(run.journal)
+        with claim.writing(program_version=version("hmoea")):
+            pass
+    claim.progress(0.0, "Preparing the dose")
+    name = ensure_influence(run, lambda part, message: claim.progress(DOSE_SHARE * part, message))
+    problem = problem_on(run, name)
+    return problem, Recorder(run, claim, problem, name, time.monotonic() - started)
+
+
+def _inheritance(run: Run) -> dict[str, Any]:
+    """What a continued run starts from."""
+    if run.parent is None:
+        return {}
+    if run.influence_file != run.parent.influence_file:
+        # Other targets or another program: the old fluences belong to other beamlets.
+        if run.around is not None:
+            raise InputError(
+                "This run's beamlets differ from those of the run that it continues, as its "
+                "targets or the program have changed. Start a new run instead."
+            )
+        return {}
+    rows = [row for row in run.parent.plans.shown() if not row.is_blend]
+    plans = {row.pk: plan_of(row) for row in rows}
+    if run.around is not None and run.around.is_blend:
+        # A blend has no genes of its own, so it borrows those of its largest part.
+        largest = max(rows, key=lambda row: run.around.shares.get(str(row.number), 0.0))  # type: ignore[union-attr]
+        plans[run.around.pk] = replace(plan_of(run.around), genes=plans[largest.pk].genes)
+    return {"start_from": tuple(plans.values()), "around": plans.get(run.around_id or 0)}
+
+
+def _in_batches(found: Iterator[Event]) -> Generator[list[Event], None, None]:
+    """Drive the search on a thread of its own, so that it never waits for the database."""
+    waiting: queue.SimpleQueue[Event | BaseException] = queue.SimpleQueue()
+    stop = threading.Event()
+
+    def drive() -> None:
+        last: Event | BaseException = RuntimeError("The search ended without a result.")
+        try:
+            with closing(found):  # type: ignore[type-var]
+                for event in found:
+                    if stop.is_set() or isinstance(event, Finished):
+                        last = event
+                        break
+                    waiting.put(event)
+        except BaseException as error:
+            last = error
+        waiting.put(last)  # only now, when the search has let go of its journal
+
+    thread = threading.Thread(target=drive, name="search", daemon=True)
+    thread.start()
+    try:
+        while True:
+            batch: list[Event] = []
+            try:
+                while len(batch) < _BATCH_EVENTS:
+                    item = waiting.get(block=not batch, timeout=_QUIET_SECONDS)
+                    if isinstance(item, BaseException):
+                        raise item
+                    batch.append(item)
+            except queue.Empty:
+                pass
+            yield batch
+            if batch and isinstance(batch[-1], Finished):
+                return
+            time.sleep(_BATCH_SECONDS)
+    finally:
+        stop.set()
+        thread.join()

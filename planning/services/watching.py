@@ -1,0 +1,92 @@
+"""What a page is told about a run: a snapshot, then the events that follow it."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from django.db.models import Q
+
+from planning.models import Run
+from planning.services import jobs
+from planning.services.plans import plan_json
+
+
+def snapshot(run: Run) -> dict[str, Any]:
+    message = Watcher(run.pk).news()
+    assert message is not None
+    return message
+
+
+class Watcher:
+    """One page's place in a run's events."""
+
+    def __init__(self, run_id: int) -> None:
+        self._run_id = run_id
+        self._revision: int | None = None
+        self._last = 0
+        self._state: dict[str, Any] = {}
+
+    def news(self) -> dict[str, Any] | None:
+        """Return the message that brings the page up to date, or None if it is."""
+        while True:
+            run = Run.objects.get(pk=self._run_id)
+            state = _run_json(run)
+            afresh = run.revision != self._revision
+            if not afresh and run.last_event == self._last and state == self._state:
+                return None
+            body = _whole(run) if afresh else _since(run, self._last)
+            # A new worker may have begun the record again between those reads.
+            if Run.objects.filter(pk=run.pk, revision=run.revision).exists():
+                self._revision, self._last, self._state = run.revision, run.last_event, state
+                return {**body, "run": state, "last": run.last_event}
+
+
+def _whole(run: Run) -> dict[str, Any]:
+    history = _events(run, 0)
+    # From the events, not the rows' own flags, which a running search may have moved on.
+    plans = _plans(run, _population(history), blends=True)
+    return {"type": "snapshot", "plans": plans, "history": history}
+
+
+def _since(run: Run, last: int) -> dict[str, Any]:
+    events = _events(run, last)
+    numbers = {event["plan"] for event in events if event["type"] in ("admitted", "refined")}
+    if events and events[-1]["type"] == "finished":
+        numbers = set(events[-1]["plans"])
+    return {"type": "update", "plans": _plans(run, numbers) if numbers else [], "events": events}
+
+
+def _events(run: Run, after: int) -> list[dict[str, Any]]:
+    if after == run.last_event:
+        return []
+    rows = run.events.filter(number__gt=after, number__lte=run.last_event)
+    return list(rows.values_list("data", flat=True))
+
+
+def _population(history: Iterable[Mapping[str, Any]]) -> set[int]:
+    members: set[int] = set()
+    for event in history:
+        if event["type"] == "admitted":
+            members.add(event["plan"])
+        elif event["type"] == "eliminated":
+            members.discard(event["plan"])
+        elif event["type"] == "finished":
+            members = set(event["plans"])
+    return members
+
+
+def _plans(run: Run, numbers: set[int], *, blends: bool = False) -> list[dict[str, Any]]:
+    wanted = Q(number__in=numbers) | Q(is_blend=True) if blends else Q(number__in=numbers)
+    rows = run.plans.filter(wanted).order_by("is_blend", "position", "number")
+    return [plan_json(row) for row in rows]
+
+
+def _run_json(run: Run) -> dict[str, Any]:
+    copied = ("status", "outcome", "progress", "message", "error", "stage", "solve", "attempt")
+    return {
+        "id": run.pk,
+        **{name: getattr(run, name) for name in (*copied, "objectives", "notes", "seconds")},
+        "place": jobs.place_in_queue(run),
+        "workers": jobs.workers_alive(run.queue) if run.status == Run.Status.QUEUED else None,
+        "solves": run.settings["solves"],
+        "plans": run.settings["plans"],
+    }

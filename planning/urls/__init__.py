@@ -1,0 +1,11 @@
+"""Routes, one module for each area."""
+
+from django.urls import include, path
+
+app_name = "planning"
+urlpatterns = [
+    path("", include("planning.urls.worklist")),
+    path("", include("planning.urls.review")),
+    path("", include("planning.urls.accounts")),
+    path("", include("planning.urls.runs")),
+]

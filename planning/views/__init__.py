@@ -1,0 +1,1 @@
+"""Pages and JSON, one module for each area."""
