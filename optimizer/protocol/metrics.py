@@ -15,7 +15,7 @@ VolumeUnit = Literal["%", "cc"]
 
 def number(value: float) -> str:
     """Print a number without trailing zeros or the noise of binary fractions."""
-    return f"{value:.10g}"
+    return np.format_float_positional(float(f"{value:.10g}"), trim="-")
 
 
 class Metric(ABC):
@@ -77,6 +77,17 @@ class DoseAtVolume(Metric):
 
     def __str__(self) -> str:
         return f"D{number(self.volume)}{self.volume_unit}"
+
+
+@dataclass(frozen=True)
+class DoseComplement(DoseAtVolume):
+    """The highest dose in the coldest `volume` (AAPM TG-263's DC)."""
+
+    def rank(self, voxel_count: int, voxel_cc: float) -> int:
+        return voxel_count + 1 - super().rank(voxel_count, voxel_cc)
+
+    def __str__(self) -> str:
+        return f"DC{number(self.volume)}{self.volume_unit}"
 
 
 @dataclass(frozen=True)

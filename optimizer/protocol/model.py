@@ -17,6 +17,13 @@ class Prescription:
     dose_gy: float
     fractions: int | None = None
 
+    @property
+    def goal(self) -> str:
+        goal = f"prescribe {number(self.dose_gy)} Gy"
+        if self.fractions is None:
+            return goal
+        return f"{goal} in {self.fractions} fraction{'' if self.fractions == 1 else 's'}"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Limit:
@@ -52,6 +59,10 @@ class Objective:
     metric: Metric
     weight: float = 1.0  # importance, which settles mutual domination
 
+    @property
+    def goal(self) -> str:
+        return f"minimize {self.metric}"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Protocol:
@@ -59,3 +70,14 @@ class Protocol:
     limits: tuple[Limit, ...] = ()
     objectives: tuple[Objective, ...] = ()
     optional: tuple[str, ...] = ()  # structures that a case may lack
+
+    @property
+    def structures(self) -> tuple[str, ...]:
+        """Every name that has a goal, once each, the targets first."""
+        goals: tuple[Prescription | Limit | Objective, ...]
+        goals = (*self.prescriptions, *self.limits, *self.objectives)
+        return tuple(dict.fromkeys(goal.structure for goal in goals))
+
+    @property
+    def highest_prescription(self) -> Prescription | None:
+        return max(self.prescriptions, key=lambda each: each.dose_gy, default=None)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from optimizer.arrays import Floats, Indices
 from optimizer.errors import InputError
 from optimizer.protocol.metrics import DoseAtVolume, VolumeAtDose
@@ -10,6 +12,11 @@ from optimizer.protocol.model import Limit, Objective, Prescription, Priority
 
 # Lifts a scaled dose clear of its limit, so that another order of summing agrees on a VxGy.
 _SCALE_MARGIN = 1.0 + 1e-9
+
+NO_TARGET = (
+    "The protocol prescribes no dose to any structure of this case, so it can be scored but not "
+    "optimised. Add a row such as 'PTV,prescribe 78 Gy in 39 fractions'."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +64,18 @@ class BoundProtocol:
 
     @property
     def prescription_gy(self) -> float:
+        if not self.prescriptions:
+            raise InputError(NO_TARGET)
         return self.prescriptions[0].dose_gy
+
+    def own_rows(self, target: str) -> Indices:
+        """Return a target's rows without those that an earlier prescription claims."""
+        own = self.rows[target]
+        for prescription in self.prescriptions:
+            if prescription.structure == target:
+                break
+            own = np.setdiff1d(own, self.rows[prescription.structure], assume_unique=True)
+        return own
 
     @property
     def applied_limits(self) -> tuple[Limit, ...]:
@@ -88,6 +106,8 @@ class BoundProtocol:
 
     def scale_factor(self, dose_gy: Floats) -> float:
         """Return the least factor that meets every target's lower limits."""
+        if not self.scaling_limits:
+            raise InputError(NO_TARGET)
         return _SCALE_MARGIN * max(self.scale_needed(lim, dose_gy) for lim in self.scaling_limits)
 
     def score(self, dose_gy: Floats) -> Score:

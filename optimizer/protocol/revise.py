@@ -1,0 +1,85 @@
+"""New protocols from old: broken limits made wishes or eased, and a limit tightened."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from optimizer.errors import InputError
+from optimizer.protocol.metrics import Dmax, DoseAtVolume
+from optimizer.protocol.model import Limit, Protocol
+from optimizer.protocol.notation import parse_goal
+from optimizer.protocol.quantities import GoalContext, tidy
+from optimizer.protocol.scoring import Criterion
+
+
+def with_wishes(protocol: Protocol, criteria: Iterable[Criterion]) -> Protocol:
+    """Make a wish of each must that one plan's `criteria` show as broken.
+
+    The default limit on the body is eased instead, since tissue is never left uncontrolled.
+    """
+    return _revised(protocol, criteria, lambda limit, _: replace(limit, priority="wish"))
+
+
+def eased(protocol: Protocol, criteria: Iterable[Criterion]) -> Protocol:
+    """Move each must that one plan's `criteria` show as broken to what that plan reached."""
+    return _revised(protocol, criteria, _eased_to)
+
+
+def _eased_to(limit: Limit, value: float) -> Limit:
+    outwards = math.ceil if limit.is_upper else math.floor
+    bound = tidy(outwards(round(value * 10, 6)) / 10)
+    if bound == 0 and not limit.is_upper:
+        return replace(limit, priority="wish")  # A lower limit of zero would say nothing.
+    return replace(limit, bound=bound)
+
+
+def _revised(
+    protocol: Protocol, criteria: Iterable[Criterion], change: Callable[[Limit, float], Limit]
+) -> Protocol:
+    reached, defaults = {}, []
+    for criterion in criteria:
+        if criterion.value is None or criterion.met or criterion.priority != "must":
+            continue
+        reached[criterion.structure, criterion.goal] = criterion.value
+        if criterion.default and criterion.goal.startswith("Dmax"):
+            body = Limit(structure=criterion.structure, metric=Dmax(), comparison="<=", bound=0)
+            defaults.append(_eased_to(body, criterion.value))
+    limits = [
+        change(limit, reached[limit.structure, limit.goal])
+        if limit.priority == "must" and (limit.structure, limit.goal) in reached
+        else limit
+        for limit in protocol.limits
+    ]
+    return replace(protocol, limits=tuple(dict.fromkeys(limits + defaults)))
+
+
+def tightened(protocol: Protocol, structure: str, goal: str) -> Protocol:
+    """Add a must such as `V70Gy <= 15%`, in place of the looser limit on that metric."""
+    own = next((each for each in protocol.prescriptions if each.structure == structure), None)
+    highest = protocol.highest_prescription
+    reference = own or highest
+    context = GoalContext(
+        structure=structure,
+        is_target=own is not None,
+        reference_gy=reference.dose_gy if reference else None,
+        fractions=highest.fractions if highest else None,
+    )
+    new = parse_goal(goal, context)
+    if not isinstance(new, Limit):
+        raise InputError(f"{goal!r} is not a limit. Write one like 'V70Gy <= 15%'.")
+    limits = list(protocol.limits)
+    musts = [old for old in limits if old.structure == structure and old.priority == "must"]
+    if own and not new.is_upper and all(old.is_upper for old in musts):
+        # A first lower limit would displace the default coverage, so that is written out.
+        limits.append(replace(new, metric=DoseAtVolume(95.0), bound=own.dose_gy))
+        musts.append(limits[-1])
+    for old in musts:
+        if (old.metric, old.comparison) != (new.metric, new.comparison):
+            continue
+        if new.bound >= old.bound if new.is_upper else new.bound <= old.bound:
+            raise InputError(
+                f"{new.goal} is no tighter than the limit on {structure!r}, {old.goal}. "
+                f"Give a {'lower' if new.is_upper else 'higher'} number."
+            )
+        limits[limits.index(old)] = new
+    return replace(protocol, limits=tuple(dict.fromkeys([*limits, new])))
