@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from optimizer.arrays import Floats
 from optimizer.case import Case
 from optimizer.dose.beams import BeamSetup
+from optimizer.dose.engine import compute_influence
 from optimizer.dose.influence import Influence
+from optimizer.protocol.binding import bind, target_voxels
 from optimizer.protocol.model import Protocol
 from optimizer.protocol.scoring import BoundProtocol, Score
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
-    id: int  # the solve that made it, from 1; 0 or less for a plan that the run started from
+    id: int  # the solve that made it, from 1; 0 for a blend
     fluence: Floats  # float64 and scaled: dose in Gy = matrix @ fluence
     score: Score  # over every voxel
     genes: tuple[float, ...] = ()  # empty for a blend
@@ -54,9 +56,6 @@ def prepare(
 
     `mapping` takes the protocol's names to the case's; None waives a structure.
     """
-    from optimizer.dose.engine import compute_influence
-    from optimizer.protocol.binding import bind, target_voxels
-
     influence = influence or case.influence
     if influence is None:
         targets = target_voxels(protocol, case.anatomy, mapping)

@@ -1,18 +1,11 @@
 """What a user chooses about a search."""
 
-import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from optimizer.errors import InputError
 
 MAX_PLANS = 200
 MAX_SOLVES = 100_000
-
-
-def _default_lanes() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    # More offspring at once than this would be bred from too stale a population.
-    return min(cores or 1, 6)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,8 +14,8 @@ class SearchSettings:
     plans: int = 10  # n_goal
     solves: int = 200
     refine: bool = True
-    # Offspring solved at once. It shapes the result, so a run records it like the seed.
-    lanes: int = field(default_factory=_default_lanes)
+    # Offspring under way at once, on as many cores as there are. It shapes the result, like the seed.
+    lanes: int = 4
 
     def __post_init__(self) -> None:
         for name, least, most in (
@@ -36,3 +29,16 @@ class SearchSettings:
                     f"The setting {name!r} is {getattr(self, name)}. "
                     f"Give a whole number from {least} to {most}."
                 )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """The method's constants, and the switches that the validation experiments turn off."""
+
+    advantage: float = 0.002  # c, as a share of the prescription; 0: no ε and no thinning
+    protocol_objectives: bool = True
+    mutation_sigma: float = 0.15
+    mutation_share: float = 0.5
+    blend_reach: float = 0.25  # how far past its parents a child's gene may fall
+    brood: int = 96  # children bred for each one that is solved
+    converged: bool = False  # solve in float64, to the last digits

@@ -1,0 +1,161 @@
+"""`hmoea optimize`: search for a set of plans, and write a run folder."""
+
+import argparse
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from tqdm import tqdm
+
+from hmoea_site.commands._options import add_map_option, mapping_from
+from optimizer.dose.beams import BeamSetup, equally_spaced_deg
+from optimizer.errors import InputError
+from optimizer.evolution.events import (
+    REFINEMENT_STAGE,
+    Admitted,
+    Eliminated,
+    Finished,
+    Refined,
+    Result,
+    Solved,
+    StageChanged,
+)
+from optimizer.evolution.search import search
+from optimizer.evolution.settings import SearchSettings
+from optimizer.formats.cases import load_case
+from optimizer.formats.protocols import load_protocol
+from optimizer.formats.run_folder import SavedRun, write_run_folder
+from optimizer.problem import Problem, prepare
+from optimizer.protocol.reach import reach_warnings
+
+EXIT_INFEASIBLE = 3
+_MOST_BEAMS = 36
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("case", metavar="CASE", help="demo:NAME, DICOM, matRad, OpenKBP or a case file")
+    add("--protocol", required=True, metavar="FILE", help="a protocol table, or builtin:NAME")
+    add("--out", required=True, type=Path, metavar="DIR", help="the run folder to write")
+    add("--seed", type=int, default=1, metavar="N", help="default 1")
+    add("--plans", type=int, default=10, metavar="N", help="end with N to 1.5 N plans; default 10")
+    add("--solves", type=int, default=200, metavar="N", help="the search's budget; default 200")
+    add("--no-refine", action="store_true", help="give the search's plans as they are")
+    add("--beams", metavar="N|A,B,...", help="how many, or their gantry angles; default 7")
+    add("--beamlet", metavar="WxH", help="in mm, along and across the leaves; default 6x10")
+    add("--grid", type=float, metavar="MM", help="default 3, or the case's voxels if coarser")
+    add_map_option(parser)
+    add("--save-matrix", action="store_true", help="also write the matrix and structures' rows")
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = SearchSettings(
+        seed=args.seed, plans=args.plans, solves=args.solves, refine=not args.no_refine
+    )
+    default = BeamSetup()
+    setup = BeamSetup(
+        gantry_deg=default.gantry_deg if args.beams is None else _gantry_deg(args.beams),
+        beamlet_mm=default.beamlet_mm if args.beamlet is None else _beamlet_mm(args.beamlet),
+        grid_mm=args.grid,
+    )
+    protocol, mapping = load_protocol(args.protocol), mapping_from(args)
+    _check_writable(args.out)
+    case = load_case(args.case)
+    began = time.perf_counter()
+    problem = prepare(case, protocol, mapping=mapping, setup=setup)
+    dose_seconds = time.perf_counter() - began
+
+    warnings = [*case.warnings, *problem.influence.warnings, *problem.protocol.warnings]
+    if case.influence and (args.beams, args.beamlet, args.grid) != (None, None, None):
+        warnings.append("The case has its own matrix, so --beams, --beamlet and --grid are unused.")
+    for warning in dict.fromkeys([*warnings, *reach_warnings(problem.protocol)]):
+        print(f"Warning: {warning}", file=sys.stderr)
+
+    result = _search(problem, settings)
+    saved = SavedRun(
+        case=case, protocol=protocol, mapping=mapping, setup=setup, settings=settings, result=result
+    )
+    earlier = write_run_folder(
+        args.out, saved, problem, dose_seconds=dose_seconds, save_matrix=args.save_matrix
+    )
+    _print_plans(problem, result)
+    if earlier:
+        print(f"The run that was in {args.out} is now in {earlier}.")
+    print(f"Wrote {args.out}. Research software, not a medical device.")
+    for note in result.notes:
+        print(note, file=sys.stderr)
+    return 0 if result.status == "complete" else EXIT_INFEASIBLE
+
+
+def _gantry_deg(text: str) -> tuple[float, ...]:
+    try:
+        if "," in text:
+            return tuple(float(angle) for angle in text.rstrip(", ").split(","))
+        if 1 <= int(text) <= _MOST_BEAMS:
+            return equally_spaced_deg(int(text))
+    except ValueError:
+        pass
+    raise InputError(
+        f"--beams {text!r} cannot be read. Give a count from 1 to {_MOST_BEAMS}, or gantry angles "
+        "in degrees such as 0,120,240. For a single angle, end with a comma."
+    )
+
+
+def _beamlet_mm(text: str) -> tuple[float, float]:
+    try:
+        width, height = map(float, text.lower().replace("×", "x").split("x"))
+    except ValueError:
+        raise InputError(
+            f"--beamlet {text!r} cannot be read. Give two sizes in mm, such as 6x10."
+        ) from None
+    return width, height
+
+
+def _check_writable(folder: Path) -> None:
+    """Fail now, not after the search."""
+    try:
+        tempfile.TemporaryFile(dir=next(p for p in (folder, *folder.parents) if p.exists())).close()
+    except OSError as error:
+        raise InputError(
+            f"--out {folder} cannot be written: {error.strerror}. Give a folder that you may write to."
+        ) from error
+
+
+def _search(problem: Problem, settings: SearchSettings) -> Result:
+    living = 0
+    with tqdm(total=settings.solves, unit="solve", disable=None, leave=False) as bar:
+        for event in search(problem, settings):
+            match event:
+                case Solved() | Refined():
+                    bar.update()
+                case Admitted():
+                    living += 1
+                case Eliminated():
+                    living -= 1
+                case StageChanged(stage=stage) if stage == REFINEMENT_STAGE:
+                    bar.unit = "plan"
+                    bar.reset(total=living)
+                    bar.set_description("Refining")
+                case StageChanged(stage=stage):
+                    bar.set_description(f"Stage {stage}")
+                case Finished(result=result):
+                    return result
+    raise AssertionError("A search always ends with Finished.")
+
+
+def _print_plans(problem: Problem, result: Result) -> None:
+    heads = [f"{o.structure} {o.metric} [{o.metric.unit}]" for o in problem.protocol.objectives]
+    print("  ".join(["Plan", *heads, "Gap [Gy]", "Protocol"]))
+    for number, plan in enumerate(result.plans, 1):
+        cells = [
+            f"{value:{len(head)}.2f}" for head, value in zip(heads, plan.objectives, strict=True)
+        ]
+        gap = "-" if plan.gap_gy is None else f"{plan.gap_gy:.2f}"
+        print("  ".join([f"{number:4}", *cells, f"{gap:>8}", "met" if plan.feasible else "BROKEN"]))
+        for c in plan.score.broken:
+            by = f"{abs(c.margin or 0):.3g} {c.unit}"
+            print(f"      breaks {c.structure} {c.goal}: {c.value:.2f} {c.unit}, by {by}")
+    waived = dict.fromkeys(c.structure for c in result.plans[0].score.criteria if not c.applied)
+    if waived:
+        print(f"Not applied: the goals on {', '.join(waived)}.")

@@ -1,0 +1,170 @@
+"""Matrices whose rows are dense over one range of columns, and zero outside it.
+
+With beamlets ordered by leaf row, a voxel's doses fall in one such range. Products then need no
+column indices, and run on the processor's vector units.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import DTypeLike
+from scipy.sparse import csr_array
+
+from optimizer.arrays import Floats, Indices
+from optimizer.solver.lapack import add_gram
+
+kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+
+_GRAM_CHUNK = 256
+
+
+class Banded(NamedTuple):
+    """Row i is values[start[i]:start[i + 1]], and begins at column first[i]."""
+
+    values: Floats
+    start: Indices
+    first: Indices
+
+
+def take_rows(
+    matrix: csr_array, rows: Indices, place: Indices, scale: float, dtype: DTypeLike = np.float32
+) -> Banded:
+    """Return scale * matrix[rows], with column j moved to place[j]."""
+    rows = rows.astype(np.int64)
+    first, width = _extents(matrix.indptr, matrix.indices, rows, place)
+    start = np.concatenate([[0], np.cumsum(width)])
+    banded = Banded(np.zeros(start[-1], dtype), start, first)
+    _fill(banded, matrix.indptr, matrix.indices, matrix.data, rows, place, scale)
+    return banded
+
+
+def stack(parts: Sequence[Banded]) -> Banded:
+    widths = np.concatenate([[0], *(np.diff(part.start) for part in parts)])
+    return Banded(
+        np.concatenate([part.values for part in parts]),
+        np.cumsum(widths),
+        np.concatenate([part.first for part in parts]),
+    )
+
+
+def lower_triangle(symmetric: Floats, first: Indices) -> Banded:
+    """Keep row i from column first[i] to the diagonal."""
+    values = np.concatenate([symmetric[i, begin : i + 1] for i, begin in enumerate(first)])
+    widths = np.arange(1, len(first) + 1) - first
+    return Banded(values, np.concatenate([[0], np.cumsum(widths)]), first.astype(np.int64))
+
+
+def add_weighted_gram(total: Floats, rows: Banded, weights: Floats) -> None:
+    """Add Bᵀ diag(weights) B to the lower triangle of a dense matrix."""
+    order = np.flatnonzero((weights > 0) & (np.diff(rows.start) > 0))
+    order = order[np.argsort(rows.first[order], kind="stable")]
+    for begin in range(0, len(order), _GRAM_CHUNK):
+        chunk = order[begin : begin + _GRAM_CHUNK]
+        add_gram(total, *_dense_block(rows, chunk, np.sqrt(weights[chunk]), total[0]))
+
+
+@kernel
+def _extents(
+    indptr: Indices, indices: Indices, rows: Indices, place: Indices
+) -> tuple[Indices, Indices]:
+    first = np.zeros(len(rows), np.int64)
+    width = np.zeros(len(rows), np.int64)
+    for i, row in enumerate(rows):
+        low, high = len(place), -1
+        for column in indices[indptr[row] : indptr[row + 1]]:
+            moved = place[np.uint32(column)]
+            low, high = min(low, moved), max(high, moved)
+        if high >= 0:
+            first[i], width[i] = low, high + 1 - low
+    return first, width
+
+
+@kernel
+def _fill(
+    banded: Banded,
+    indptr: Indices,
+    indices: Indices,
+    data: Floats,
+    rows: Indices,
+    place: Indices,
+    scale: float,
+) -> None:
+    for i, row in enumerate(rows):
+        offset = banded.start[i] - banded.first[i]
+        for k in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            banded.values[np.uint64(offset + place[np.uint32(indices[k])])] += scale * data[k]
+
+
+@kernel
+def _dense_block(
+    rows: Banded, chosen: Indices, factors: Floats, like: Floats
+) -> tuple[Floats, int]:
+    """Return the chosen rows, each times its factor, over the columns they span; and the first."""
+    low = rows.first[chosen].min()
+    high = (rows.first[chosen] + rows.start[chosen + 1] - rows.start[chosen]).max()
+    block = np.zeros((len(chosen), high - low), like.dtype)
+    for k, i in enumerate(chosen):
+        add_scaled(block[k, rows.first[i] - low :], factors[k], row_of(rows, i))
+    return block, low
+
+
+@kernel
+def row_of(rows: Banded, i: int) -> Floats:
+    return rows.values[rows.start[i] : rows.start[i + 1]]
+
+
+@kernel
+def dot(row: Floats, vector: Floats) -> float:
+    """Return row · vector[:len(row)], summed in the vector's precision."""
+    total = vector.dtype.type(0)
+    for j in range(len(row)):
+        total += row[j] * vector[j]
+    return total
+
+
+@kernel
+def add_scaled(total: Floats, factor: float, row: Floats) -> None:
+    rounded = total.dtype.type(factor)
+    for j in range(len(row)):
+        total[j] += rounded * row[j]
+
+
+@kernel
+def times(rows: Banded, vector: Floats) -> Floats:
+    product = np.empty(len(rows.first), vector.dtype)
+    for i, first in enumerate(rows.first):
+        product[i] = dot(row_of(rows, i), vector[first:])
+    return product
+
+
+@kernel
+def add_transposed_times(total: Floats, rows: Banded, factors: Floats) -> None:
+    """Add Bᵀ factors."""
+    for i, first in enumerate(rows.first):
+        if factors[i] != 0:
+            add_scaled(total[first:], factors[i], row_of(rows, i))
+
+
+@kernel
+def add_normal_times(total: Floats, rows: Banded, weights: Floats, vector: Floats) -> None:
+    """Add Bᵀ diag(weights) B vector, reading each row from memory once."""
+    for i, first in enumerate(rows.first):
+        if weights[i] != 0:
+            row = row_of(rows, i)
+            add_scaled(total[first:], weights[i] * dot(row, vector[first:]), row)
+
+
+@kernel
+def symmetric_times(lower: Banded, vector: Floats, wanted: Indices) -> Floats:
+    """Multiply by the symmetric matrix with this lower triangle.
+
+    The product is right at the `wanted` places, if the vector is zero at all others.
+    """
+    product = np.zeros_like(vector)
+    for i in wanted:
+        row, first = row_of(lower, i), lower.first[i]
+        product[i] += dot(row, vector[first:])
+        add_scaled(product[first:], vector[i], row[:-1])
+    return product

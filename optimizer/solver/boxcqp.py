@@ -1,0 +1,227 @@
+"""BOXCQP, extended to voxels that are penalised only while outside their dose range.
+
+It minimises, over 0 <= x <= x_max,
+
+    xᵀHx - 2bᵀx + c + Σ over_i (B_i x - ceiling_i)₊² + Σ under_i (floor_i - B_i x)₊²
+
+Each step freezes the set of penalised voxels, and then does as BOXCQP does: hold some beamlets on
+their bounds, solve for the others, and exchange those whose value or multiplier is out of range.
+Both kinds of set can cycle, so the step is taken only as far as the true objective falls.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optimizer.arrays import Floats, Indices, Mask
+from optimizer.solver.banded import (
+    Banded,
+    add_normal_times,
+    add_scaled,
+    add_transposed_times,
+    dot,
+    kernel,
+    symmetric_times,
+    times,
+)
+from optimizer.solver.blocks import add_rows, diagonal_blocks, factorise, precondition
+
+_HALVINGS = 40
+
+
+class Quadratic(NamedTuple):
+    hessian: Banded  # the lower triangle of H
+    linear: Floats  # b
+    constant: float  # c
+    edges: Indices  # where the preconditioner's blocks begin, and the last one ends
+
+
+class Hinges(NamedTuple):
+    rows: Banded
+    floor: Floats
+    ceiling: Floats
+    under: Floats
+    over: Floats
+
+
+class Effort(NamedTuple):
+    gain: float  # stop once a full step lowers the objective by less than this share of it
+    steps: int
+    exchanges: int  # of the bound set, within a step
+    cg_residual: float  # share of the squared preconditioned residual at which CG stops
+    cg_steps: int
+    jitter: float  # keeps the blocks positive definite in the precision used
+
+
+FAST = Effort(gain=5e-3, steps=30, exchanges=3, cg_residual=0.05, cg_steps=8, jitter=1e-4)
+TIGHT = Effort(gain=1e-11, steps=500, exchanges=8, cg_residual=1e-4, cg_steps=200, jitter=1e-12)
+
+
+@kernel
+def boxcqp(
+    quadratic: Quadratic, hinges: Hinges, x_max: float, start: Floats, effort: Effort
+) -> tuple[Floats, int]:
+    """Return the minimiser and the number of steps taken. All arrays share one precision."""
+    everything = np.arange(len(start))
+    x = _clipped(start, x_max)
+    slope = symmetric_times(quadratic.hessian, x, everything) - quadratic.linear
+    dose = times(hinges.rows, x)
+    blocks = diagonal_blocks(quadratic.hessian, quadratic.edges)
+    weights = np.zeros_like(dose)
+    value = quadratic.constant + (x.astype(np.float64) * (slope - quadratic.linear)).sum()
+    value += _hinge_value(hinges, dose)
+
+    for step in range(effort.steps):
+        previous = weights
+        weights, pull = _active_voxels(hinges, dose)
+        add_rows(blocks, quadratic.edges, hinges.rows, weights - previous)
+        gradient = slope.copy()
+        add_transposed_times(gradient, hinges.rows, pull)
+
+        direction, first_direction = _box_step(
+            quadratic, hinges.rows, weights, blocks, gradient, x, x_max, effort
+        )
+        # Only the direction from before any exchange is sure to descend once it is projected.
+        end, halvings = _clipped(x + direction, x_max), 0
+        while dot(gradient, end - x) >= 0:
+            if halvings == _HALVINGS:
+                return x, step
+            end = x.copy()
+            add_scaled(end, 0.5**halvings, first_direction)
+            end, halvings = _clipped(end, x_max), halvings + 1
+
+        move = end - x
+        slope_change = symmetric_times(quadratic.hessian, move, everything)
+        dose_change = times(hinges.rows, move)
+        along, curvature = dot(slope, move), dot(slope_change, move)
+        length = _best_length(hinges, dose, dose_change, along, curvature)
+        gain = _hinge_value(hinges, dose) - length * (2 * along + length * curvature)
+        add_scaled(slope, length, slope_change)
+        add_scaled(dose, length, dose_change)
+        gain -= _hinge_value(hinges, dose)
+        if length < 1:
+            add_scaled(x, length, move)
+            x = _clipped(x, x_max)
+        else:
+            x = end
+        value -= gain
+        # A step that was cut short says little of how much is left.
+        if gain <= effort.gain * abs(value) * length * 0.5**halvings:
+            return x, step + 1
+    return x, effort.steps
+
+
+@kernel
+def _clipped(x: Floats, x_max: float) -> Floats:
+    return np.minimum(np.maximum(x, 0), x_max).astype(x.dtype)
+
+
+@kernel
+def _active_voxels(hinges: Hinges, dose: Floats) -> tuple[Floats, Floats]:
+    """Return each voxel's present weight, and that times its distance from its range."""
+    weights, pull = np.zeros_like(dose), np.zeros_like(dose)
+    for i in range(len(dose)):
+        if dose[i] > hinges.ceiling[i]:
+            weights[i], pull[i] = hinges.over[i], hinges.over[i] * (dose[i] - hinges.ceiling[i])
+        elif dose[i] < hinges.floor[i]:
+            weights[i], pull[i] = hinges.under[i], hinges.under[i] * (dose[i] - hinges.floor[i])
+    return weights, pull
+
+
+@kernel
+def _hinge_value(hinges: Hinges, dose: Floats) -> float:
+    total = 0.0
+    for i in range(len(dose)):
+        total += hinges.over[i] * max(dose[i] - hinges.ceiling[i], 0.0) ** 2
+        total += hinges.under[i] * max(hinges.floor[i] - dose[i], 0.0) ** 2
+    return total
+
+
+@kernel
+def _best_length(
+    hinges: Hinges, dose: Floats, change: Floats, along: float, curvature: float
+) -> float:
+    """Return where the objective is least on a segment, by bisecting its rising derivative."""
+    low, high, length = 0.0, 1.0, 1.0
+    for _ in range(30):
+        derivative = along + length * curvature
+        for i in range(len(dose)):
+            moved = dose[i] + length * change[i]
+            derivative += change[i] * hinges.over[i] * max(moved - hinges.ceiling[i], 0.0)
+            derivative -= change[i] * hinges.under[i] * max(hinges.floor[i] - moved, 0.0)
+        if derivative <= 0:
+            low = length
+        else:
+            high = length
+        if high - low <= 0.02 * high:
+            break
+        length = (low + high) / 2
+    # Near the end, go all the way: beamlets then land exactly on their bounds.
+    return 1.0 if low > 0.8 else low
+
+
+@kernel
+def _box_step(
+    quadratic: Quadratic,
+    rows: Banded,
+    weights: Floats,
+    blocks: Floats,
+    gradient: Floats,
+    x: Floats,
+    x_max: float,
+    effort: Effort,
+) -> tuple[Floats, Floats]:
+    """Return the step after the exchanges of the bound set, and the step before them."""
+    low, high = (x <= 0) & (gradient > 0), (x >= x_max) & (gradient < 0)
+    step, residual = np.zeros_like(x), -gradient
+    first_step = step
+    for exchange in range(effort.exchanges):
+        free = ~(low | high)
+        factors = factorise(blocks, quadratic.edges, free, effort.jitter)
+        step = step + _conjugate_gradients(
+            quadratic, rows, weights, factors, free, residual, effort
+        )
+        if exchange == 0:
+            first_step = step.copy()
+        below, above = free & (x + step < 0), free & (x + step > x_max)
+        if exchange == effort.exchanges - 1 or not (below.any() or above.any()):
+            break
+        step[below] = -x[below]
+        step[above] = x_max - x[above]
+        multipliers = gradient + symmetric_times(quadratic.hessian, step, np.arange(len(x)))
+        add_normal_times(multipliers, rows, weights, step)
+        low, high = below | (low & (multipliers > 0)), above | (high & (multipliers < 0))
+        residual = -multipliers
+    return step, first_step
+
+
+@kernel
+def _conjugate_gradients(
+    quadratic: Quadratic,
+    rows: Banded,
+    weights: Floats,
+    factors: Floats,
+    free: Mask,
+    right_side: Floats,
+    effort: Effort,
+) -> Floats:
+    wanted = np.flatnonzero(free)
+    solution, residual = np.zeros_like(right_side), right_side.copy()
+    direction = precondition(factors, quadratic.edges, free, residual)
+    size = dot(residual, direction)
+    enough = effort.cg_residual * size
+    for _ in range(effort.cg_steps):
+        product = symmetric_times(quadratic.hessian, direction, wanted)
+        add_normal_times(product, rows, weights, direction)
+        curvature = dot(direction, product)
+        if curvature <= 0:
+            break
+        add_scaled(solution, size / curvature, direction)
+        add_scaled(residual, -size / curvature, product)
+        following = precondition(factors, quadratic.edges, free, residual)
+        previous, size = size, dot(residual, following)
+        if size <= enough:
+            break
+        add_scaled(following, size / previous, direction)
+        direction = following
+    return solution

@@ -1,0 +1,126 @@
+"""A primal-dual interior-point method, with Mehrotra's corrector, for refinement."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimizer.arrays import Floats, Indices
+from optimizer.solver.banded import add_scaled, dot, kernel
+from optimizer.solver.constraints import Constraints
+from optimizer.solver.lapack import cholesky
+
+REWARD = 0.02  # for the mean fall, beside 1 for δ
+MARGIN = 2e-5  # relative; every fixed bound is met by this much, so that rounding cannot break it
+_ITERATIONS = 70
+_GAP = 4e-4  # of the prescription
+_TO_BOUNDARY = 0.99
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outcome:
+    x: Floats | None  # the last point that met every condition
+    bound: float  # on δ
+    iterations: int
+
+
+def maximise_fall(
+    constraints: Constraints, start: Floats, missing: Callable[[Floats], tuple[Indices, bool]]
+) -> Outcome:
+    """Maximise δ + REWARD·mean(falls).
+
+    `missing(y)` gives voxel bounds that should join the working set, and whether any is broken.
+    """
+    n, falls = constraints.beamlets, constraints.size - constraints.beamlets - 1
+    cost = -np.concatenate([np.zeros(n), np.full(falls, REWARD / falls), [1.0]])
+    y = np.concatenate([0.9 * start + 0.1 * start.mean(), np.zeros(falls + 1)])
+    y[:n] *= 0.999
+    values = constraints.at(y)
+    slack = np.maximum(-values, 0.03)
+    slack[: 2 * n] = -values[: 2 * n]
+    multipliers = 0.2 / len(slack) / slack
+    multipliers[constraints.dense] = 0.1 / (falls + 1)
+    best, bound, dtype = None, np.inf, np.float32
+
+    for iteration in range(_ITERATIONS):
+        feasible = bool((values + 0.5 * MARGIN * constraints.margin <= 1e-7).all())
+        if feasible or iteration % 2:
+            fresh, broken = missing(y)
+            feasible &= not broken
+            if len(fresh):
+                constraints.extend(fresh)
+                values = constraints.at(y)
+                added = np.maximum(np.abs(values[len(slack) :]), 0.01)
+                multipliers = np.append(multipliers, slack @ multipliers / len(slack) / added)
+                slack = np.append(slack, added)
+        bound = min(bound, constraints.bound_on_delta(y, values, multipliers))
+        if feasible:
+            best = y[:n].copy()
+            reward = REWARD * (y[n:-1].max() - y[-1])
+            if slack @ multipliers < _GAP and bound - y[-1] < 2 * _GAP + reward:
+                break
+
+        weights = multipliers / slack
+        factor = _factorise(constraints, weights, multipliers, dtype)
+        if factor is None and dtype is np.float32:
+            dtype = np.float64
+            factor = _factorise(constraints, weights, multipliers, dtype)
+        if factor is None:
+            break
+        residual = values + MARGIN * constraints.margin + slack
+
+        def step(target: Floats | float) -> tuple[Floats, Floats, Floats]:
+            """Return the Newton step that takes each slack·multiplier to `target`."""
+            aimed = (target + multipliers * residual) / slack
+            dy = _substitute(factor, -cost - constraints.transposed_times(aimed))
+            moved = constraints.times(dy)
+            return dy, -residual - moved, aimed + weights * moved - multipliers
+
+        _, ds, dz = step(0.0)
+        gap = slack @ multipliers
+        reached = (slack + _room(slack, ds) * ds) @ (multipliers + _room(multipliers, dz) * dz)
+        centre = max((reached / gap) ** 2 * gap, 0.3 * _GAP) / len(slack)
+        dy, ds, dz = step(centre - _room(slack, ds) * _room(multipliers, dz) * ds * dz)
+        primal, dual = (_TO_BOUNDARY * _room(*pair) for pair in ((slack, ds), (multipliers, dz)))
+        if not np.isfinite(dy).all():
+            break
+        y, slack, multipliers = y + primal * dy, slack + primal * ds, multipliers + dual * dz
+        values = constraints.at(y)
+        if DEBUG:
+            print(
+                iteration,
+                len(slack),
+                f"gap {gap:.1e} p {primal:.2f} d {dual:.2f} delta {y[-1]:.4f} bound {bound:.4f} viol {values.max():.1e} at {values.argmax() - 2 * n}",
+                dtype.__name__,
+                feasible,
+                np.round(multipliers[constraints.dense][:4], 4),
+            )
+    return Outcome(x=best, bound=bound, iterations=iteration + 1)
+
+
+DEBUG = False
+
+
+def _room(values: Floats, change: Floats) -> float:
+    """Return the longest step, up to 1, that leaves the values positive."""
+    return 1.0 / max(1.0, float((-change / values).max()))
+
+
+def _factorise(
+    constraints: Constraints, weights: Floats, multipliers: Floats, dtype: type
+) -> Floats | None:
+    matrix = constraints.normal_matrix(weights, multipliers, dtype)
+    matrix[np.diag_indices(len(matrix))] *= 1 + 8 * np.finfo(matrix.dtype).eps
+    return matrix if cholesky(matrix) else None
+
+
+@kernel
+def _substitute(factor: Floats, right_side: Floats) -> Floats:
+    """Solve L Lᵀ v = right_side."""
+    solution = right_side.copy()
+    for i in range(len(solution)):
+        solution[i] = (solution[i] - dot(factor[i, :i], solution)) / factor[i, i]
+    for i in range(len(solution) - 1, -1, -1):
+        solution[i] /= factor[i, i]
+        add_scaled(solution, -solution[i], factor[i, :i])
+    return solution

@@ -1,0 +1,107 @@
+"""The quadratic penalty that a set of genes stands for, and its minimiser."""
+
+import numpy as np
+
+from optimizer.arrays import Floats, Indices
+from optimizer.solver.banded import (
+    Banded,
+    add_transposed_times,
+    add_weighted_gram,
+    lower_triangle,
+    stack,
+)
+from optimizer.solver.boxcqp import FAST, TIGHT, Hinges, Quadratic, boxcqp
+from optimizer.solver.space import X_MAX, Space
+from optimizer.solver.terms import Layout, Term, sample
+
+SMOOTHING = 1e-4
+_RIDGE = 1e-6
+_GRAM_VOXELS = 20_000
+_GUARD_VOXELS, _GUARDS_AT_ONCE = 600, 12
+_GUARD_WEIGHT = 100.0  # times that of any other voxel of tissue
+_GUARD_LEVEL, _WATCH_LEVEL = 0.9, 0.97  # shares of the limit on unspecified tissue
+
+
+class Penalty:
+    """Holds what all solves share. `solve` changes nothing, so threads may call it at once."""
+
+    def __init__(self, space: Space, *, converged: bool = False) -> None:
+        self.layout = Layout(space)
+        self.watch_gy = (
+            _WATCH_LEVEL * self.layout.tissue_peak * space.problem.protocol.prescription_gy
+        )
+        self._space = space
+        self._dtype, self._effort = (np.float64, TIGHT) if converged else (np.float32, FAST)
+        self._targets = [term for term in self.layout.terms if term.side == "both"]
+        self._hinges = [term for term in self.layout.terms if term.side != "both"]
+        self._guarded: set[int] = set()
+        self.rows = stack([space.rows(term.rows, self._dtype) for term in self._hinges])
+        self._sampled = len(self.rows.first)
+
+        squares = [self._square(term) for term in self._targets]
+        smoothing = (
+            (SMOOTHING * (space.smoothing.T @ space.smoothing)).astype(self._dtype).toarray()
+        )
+        smoothing[np.diag_indices(space.size)] += _RIDGE / space.size
+        filled = smoothing != 0
+        for gram, _ in squares:
+            filled |= gram != 0
+        first = filled.argmax(axis=1)
+        # The first target's weight never changes, so it shares a matrix with the smoothing.
+        smoothing += squares[0][0]
+        self._grams = [lower_triangle(g, first) for g in (smoothing, *(g for g, _ in squares[1:]))]
+        self._means = [mean for _, mean in squares]
+
+    def _square(self, term: Term) -> tuple[Floats, Floats]:
+        """Return the mean of bbᵀ, and of b, over a target's rows b."""
+        chosen, _ = sample(np.ones(len(term.rows)), _GRAM_VOXELS)
+        rows = self._space.rows(term.rows[chosen], self._dtype)
+        shares = np.full(len(chosen), 1 / len(chosen))
+        gram, mean = np.zeros((self._space.size,) * 2, self._dtype), np.zeros(self._space.size)
+        add_weighted_gram(gram, rows, shares)
+        add_transposed_times(mean, rows, shares)
+        return gram, mean
+
+    def guard(self, hot_rows: Indices) -> None:
+        """Add voxels of tissue that turned out hot to `rows`, for the solves to come."""
+        room = min(_GUARDS_AT_ONCE, _GUARD_VOXELS - len(self._guarded))
+        fresh = [
+            row for row in hot_rows[: 4 * _GUARDS_AT_ONCE].tolist() if row not in self._guarded
+        ]
+        if fresh[:room]:
+            self._guarded.update(fresh[:room])
+            self.rows = stack([self.rows, self._space.rows(np.array(fresh[:room]), self._dtype)])
+
+    def solve(self, genes: Floats, start: Floats, rows: Banded) -> Floats:
+        """Return the minimiser, given `rows` as they were when the individual was bred."""
+        quadratic, hinges = self.equation(genes, rows)
+        return boxcqp(quadratic, hinges, X_MAX, start.astype(self._dtype), self._effort)[0]
+
+    def equation(self, genes: Floats, rows: Banded) -> tuple[Quadratic, Hinges]:
+        values = [g.value(float(share)) for g, share in zip(self.layout.genes, genes, strict=True)]
+
+        def value(gene: int | None) -> float:
+            return 1.0 if gene is None else values[gene]
+
+        hessian, linear, constant = self._grams[0], np.zeros(self._space.size), 0.0
+        for term, gram, mean in zip(self._targets, self._grams, self._means, strict=True):
+            weight, level = value(term.weight_gene), float(term.level) * value(term.level_gene)
+            if term.weight_gene is not None:
+                hessian = hessian._replace(values=hessian.values + weight * gram.values)
+            linear += weight * level * mean
+            constant += weight * level**2
+
+        floor, ceiling, under, over = np.zeros((4, len(rows.first)), self._dtype)
+        begin = 0
+        for term in self._hinges:
+            part = slice(begin, begin + len(term.rows))
+            floor[part] = ceiling[part] = term.level * value(term.level_gene)
+            (over if term.side == "over" else under)[part] = term.shares * value(term.weight_gene)
+            begin = part.stop
+        ceiling[self._sampled :] = _GUARD_LEVEL * self.layout.tissue_peak
+        per_voxel = value(self.layout.tissue_gene) / np.count_nonzero(self._space.in_target)
+        over[self._sampled :] = _GUARD_WEIGHT * per_voxel
+        return (
+            Quadratic(hessian, linear.astype(self._dtype), constant, self._space.edges),
+            Hinges(rows, floor, ceiling, under, over),
+        )

@@ -1,0 +1,95 @@
+"""The units and the order of beamlets in which the solvers work."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy.sparse import csr_array
+
+from optimizer.arrays import Floats, Indices
+from optimizer.dose.products import rows_times
+from optimizer.errors import InputError
+from optimizer.problem import Problem
+from optimizer.solver.banded import Banded, take_rows
+
+X_MAX = 6.0
+_BLOCK_LEAST, _BLOCK_MOST = 64, 400
+
+
+class Space:
+    """Doses are shares of the highest prescription, and x = 1 gives its target a mean dose of 1.
+
+    So no setting depends on a file's units. Beamlets are ordered by leaf row.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        influence, protocol = problem.influence, problem.protocol
+        if not protocol.prescriptions:
+            raise InputError(
+                "The protocol prescribes no dose, so there is nothing to plan. "
+                "Add a row such as 'PTV,prescribe 78 Gy in 39 fractions'."
+            )
+        beamlets = influence.beamlets
+        self.size = len(beamlets)
+        level = beamlets.row
+        if beamlets.geometry is not None:
+            level = np.rint(beamlets.geometry.centres_mm[:, 1]).astype(int)
+        self._order = np.lexsort((beamlets.column, beamlets.beam, level))
+        self._place = np.argsort(self._order)
+        self.edges = _block_edges(level[self._order])
+
+        taken = np.zeros(influence.matrix.shape[0], bool)
+        self.target_rows: dict[str, Indices] = {}  # a shared voxel goes to the higher prescription
+        for prescription in protocol.prescriptions:
+            rows = protocol.rows[prescription.structure]
+            self.target_rows[prescription.structure] = rows[~taken[rows]]
+            taken[rows] = True
+        self.in_target = taken
+        self.tissue_rows = np.flatnonzero(~taken)
+
+        name = protocol.prescriptions[0].structure
+        mean_gy = rows_times(influence.matrix, np.ones(self.size), protocol.rows[name]).mean()
+        if not mean_gy > 0:
+            raise InputError(
+                f"The beams give no dose to {name!r}. Check the isocentre and the structure "
+                "mapping, and that the influence matrix belongs to this case."
+            )
+        self._scale = 1.0 / mean_gy
+        self._fluence_per_x = protocol.prescription_gy / mean_gy
+
+        triples = self._place[beamlets.second_differences()]
+        # |smoothing @ x|² is the mean squared second difference.
+        entries = np.tile([1.0, -2.0, 1.0], len(triples)) / np.sqrt(max(len(triples), 1))
+        self.smoothing = csr_array(
+            (entries, triples.ravel(), 3 * np.arange(len(triples) + 1)),
+            shape=(len(triples), self.size),
+        )
+
+    def rows(self, rows: Indices, dtype: DTypeLike = np.float32) -> Banded:
+        return take_rows(self.problem.influence.matrix, rows, self._place, self._scale, dtype)
+
+    def open_dose(self) -> Floats:
+        """Return every voxel's dose with x = 1 throughout."""
+        return rows_times(self.problem.influence.matrix, np.full(self.size, self._scale))
+
+    def mean_row(self, rows: Indices) -> Floats:
+        total = np.zeros(self.size)
+        for chunk in np.array_split(rows, len(rows) // 4096 + 1):
+            total += np.ones(len(chunk)) @ self.problem.influence.matrix[chunk]
+        return total[self._order] * (self._scale / len(rows))
+
+    def fluence(self, x: Floats) -> Floats:
+        return x[self._place].astype(np.float64) * self._fluence_per_x
+
+    def x(self, fluence: Floats) -> Floats:
+        return fluence[self._order] / self._fluence_per_x
+
+
+def _block_edges(level: Indices) -> Indices:
+    """Cut between leaf rows, joining short rows and splitting long ones."""
+    edges = [0]
+    for end in [*(np.flatnonzero(np.diff(level)) + 1), len(level)]:
+        length = end - edges[-1]
+        if length >= _BLOCK_LEAST or end == len(level):
+            parts = -(-length // _BLOCK_MOST)
+            edges += [edges[-1] + length * part // parts for part in range(1, parts + 1)]
+    return np.array(edges, np.int64)

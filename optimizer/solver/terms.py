@@ -1,0 +1,267 @@
+"""Which terms the penalty has for a protocol, and the genes that set them.
+
+Doses are shares of the highest prescription. A term's weight is for its whole structure, the first
+target's being 1.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from optimizer.arrays import Floats, Indices
+from optimizer.protocol.metrics import Dmax, DoseAtVolume, VolumeAtDose
+from optimizer.protocol.model import Limit
+from optimizer.solver.space import Space
+
+_ORGAN_VOXELS, _TARGET_VOXELS, _TISSUE_VOXELS = 1200, 5000, 2500
+_FALL_OFF_MM = 60.0  # tissue is held to half a target's dose from half this distance on
+_DEFAULT_PEAK = 1.15
+_BEFORE_SCALING = 0.92  # a limit is aimed under, since the plan is then scaled up
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gene:
+    """A number from 0 to 1, which stands for a value from `low` to `high`."""
+
+    name: str
+    low: float
+    high: float
+    logarithmic: bool = False
+
+    def value(self, share: float) -> float:
+        value = self.low + share * (self.high - self.low)
+        return 10.0**value if self.logarithmic else value
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Term:
+    """Squared distance from `level`: on both sides, only above it, or only below it."""
+
+    side: Literal["both", "over", "under"]
+    rows: Indices
+    shares: Floats  # of the structure, that each sampled row stands for
+    level: Floats | float
+    weight_gene: int | None = None
+    level_gene: int | None = None  # multiplies `level`
+
+
+@dataclass(kw_only=True, eq=False)
+class _Organ:
+    name: str
+    outside: Indices
+    has_objective: bool = False
+    limits: list[int] = field(default_factory=list)
+
+
+class Layout:
+    """The terms and genes; and for each applied limit, which way each gene should move to meet it."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._protocol = space.problem.protocol
+        self._limits = self._protocol.applied_limits
+        self.genes: list[Gene] = []
+        self.terms: list[Term] = []
+        self._remedies: list[dict[int, float]] = [{} for _ in self._limits]
+        self._open_dose = space.open_dose()
+        self._levels = {
+            p.structure: p.dose_gy / self._protocol.prescription_gy
+            for p in self._protocol.prescriptions
+            if len(space.target_rows[p.structure])
+        }
+        self.tissue_peak = _DEFAULT_PEAK
+        self.tissue_gene: int | None = None
+
+        self._add_tissue()
+        self._add_organs()
+        self._add_targets(sparing=len(self.genes))
+        self.remedies = np.zeros((len(self._limits), len(self.genes)))
+        for row, remedy in zip(self.remedies, self._remedies, strict=True):
+            row[list(remedy)] = list(remedy.values())
+
+    def _gene(self, name: str, low: float, high: float, mends: list[int]) -> int:
+        """Add a gene. Higher weights and lower doses mend the limits given."""
+        is_weight = name.endswith("weight")
+        self.genes.append(Gene(name=name, low=low, high=high, logarithmic=is_weight))
+        for limit in mends:
+            self._remedies[limit][len(self.genes) - 1] = 1.0 if is_weight else -1.0
+        return len(self.genes) - 1
+
+    def _term(
+        self,
+        side: Literal["both", "over", "under"],
+        sample: tuple[Indices, Floats],
+        level: Floats | float,
+        weight_gene: int | None,
+        level_gene: int | None = None,
+    ) -> None:
+        self.terms.append(
+            Term(
+                side=side,
+                rows=sample[0],
+                shares=sample[1],
+                level=level,
+                weight_gene=weight_gene,
+                level_gene=level_gene,
+            )
+        )
+
+    def _level(self, limit: Limit) -> float:
+        if isinstance(limit.metric, VolumeAtDose):
+            return limit.metric.dose_gy / self._protocol.prescription_gy
+        return limit.bound / self._protocol.prescription_gy if limit.metric.unit == "Gy" else 0.8
+
+    def _is_near_maximum(self, limit: Limit) -> bool:
+        metric, count = limit.metric, len(self._protocol.rows[limit.structure])
+        if isinstance(metric, VolumeAtDose):
+            metric = DoseAtVolume(limit.bound, metric.volume_unit)
+        if isinstance(metric, DoseAtVolume):
+            return metric.rank(count, self._protocol.voxel_cc) <= max(0.02 * count, 2)
+        return isinstance(metric, Dmax)
+
+    def _limits_tissue_peak(self, limit: Limit) -> bool:
+        rows = self._protocol.rows[limit.structure]
+        outside = np.count_nonzero(~self._space.in_target[rows])
+        return (
+            limit.is_upper
+            and outside == len(self._space.tissue_rows) > 0
+            and (self._is_near_maximum(limit))
+        )
+
+    def _organ_sample(self, rows: Indices) -> tuple[Indices, Floats]:
+        chosen, shares = sample(self._open_dose[rows] ** 2 + 0.02, _ORGAN_VOXELS)
+        return rows[chosen], shares
+
+    def _add_tissue(self) -> None:
+        rows = self._space.tissue_rows
+        if not len(rows):
+            return
+        mends = [i for i, limit in enumerate(self._limits) if self._limits_tissue_peak(limit)]
+        self.tissue_peak = min([_DEFAULT_PEAK, *(self._level(self._limits[i]) for i in mends)])
+        ceiling = np.zeros(len(rows))
+        for name, level in self._levels.items():
+            away_mm = _distance_mm(self._space, self._space.target_rows[name], rows)
+            ceiling = np.maximum(ceiling, level * np.maximum(0.5, 1 - away_mm / _FALL_OFF_MM))
+        chosen, shares = sample((self._open_dose[rows] / ceiling) ** 2 + 1e-3, _TISSUE_VOXELS)
+        # Weighed voxel for voxel against the targets, so that the length of the scan is of no account.
+        shares = shares * len(rows) / np.count_nonzero(self._space.in_target)
+        self.tissue_gene = self._gene("tissue weight", -2.5, -0.5, mends)
+        level_gene = self._gene("tissue dose", 0.7, 1.0, mends)
+        self._term("over", (rows[chosen], shares), ceiling[chosen], self.tissue_gene, level_gene)
+
+    def _add_organs(self) -> None:
+        organs: dict[bytes, _Organ] = {}
+
+        def organ(name: str) -> _Organ:
+            rows = self._protocol.rows[name]
+            outside = rows[~self._space.in_target[rows]]
+            key = outside.astype(np.int64).tobytes()
+            return organs.setdefault(key, _Organ(name=name, outside=outside))
+
+        for objective in self._protocol.objectives:
+            organ(objective.structure).has_objective = True
+        for i, limit in enumerate(self._limits):
+            if limit.structure in self._space.target_rows or self._limits_tissue_peak(limit):
+                continue
+            rows, name = self._protocol.rows[limit.structure], f"{limit.structure} {limit.metric}"
+            if not limit.is_upper:
+                gene = self._gene(f"{name} weight", -1.5, 1.5, [i])
+                self._term("under", self._organ_sample(rows), self._level(limit), gene)
+            elif self._is_near_maximum(limit):
+                gene = self._gene(f"{name} weight", -1.5, 2.0, [i])
+                level = _BEFORE_SCALING * self._level(limit)
+                self._term("over", self._organ_sample(rows), level, gene)
+            else:
+                organ(limit.structure).limits.append(i)
+        for found in organs.values():
+            self._add_organ(found)
+
+    def _add_organ(self, organ: _Organ) -> None:
+        levels = [self._level(self._limits[i]) for i in organ.limits]
+        if len(organ.outside):
+            top = 0.8 if organ.has_objective else min(max(levels), 1.0)
+            weight = self._gene(f"{organ.name} weight", -3.0, 0.3, organ.limits)
+            level = self._gene(f"{organ.name} dose", 0.0, top, organ.limits)
+            self._term("over", self._organ_sample(organ.outside), 1.0, weight, level)
+        # Dose inside a target can give way only to a limit that lies near the prescription.
+        high = [i for i, level in zip(organ.limits, levels, strict=True) if level >= 0.88]
+        if not high:
+            return
+        name = self._limits[high[0]].structure
+        rows = self._protocol.rows[name]
+        inside = rows[self._space.in_target[rows]]
+        if len(inside):
+            weight = self._gene(f"{name} overlap weight", -2.5, 0.5, high)
+            level = self._gene(f"{name} overlap dose", 0.85, 1.02, high)
+            self._term("over", self._organ_sample(inside), 1.0, weight, level)
+
+    def _add_targets(self, sparing: int) -> None:
+        """Add the targets' terms. The first `sparing` genes are those that spare other tissue."""
+        hot = [
+            i
+            for i, limit in enumerate(self._limits)
+            if limit.is_upper and limit.structure in self._space.target_rows
+        ]
+        for i in hot:
+            for g, gene in enumerate(self.genes[:sparing]):
+                self._remedies[i][g] = -0.5 if gene.logarithmic else 0.5
+        for place, (name, level) in enumerate(self._levels.items()):
+            rows = self._space.target_rows[name]
+            weight = dose = None
+            if place:
+                weight = self._gene(f"{name} weight", -1.0, 0.7, [])
+                dose = self._gene(f"{name} dose", 0.98, 1.08, [])
+            self._term("both", (rows, np.full(len(rows), 1 / len(rows))), level, weight, dose)
+            chosen, shares = sample(np.ones(len(rows)), _TARGET_VOXELS // len(self._levels))
+            own = [i for i in hot if self._limits[i].structure == name]
+            weight = self._gene(f"{name} hot weight", -0.5, 2.0, own)
+            dose = self._gene(f"{name} hot dose", 0.96, 1.12 if place else 1.04, [])
+            self._term("over", (rows[chosen], shares), level, weight, dose)
+            if self._needs_cold_term(name):
+                weight = self._gene(f"{name} cold weight", -0.5, 2.0, hot)
+                self._term("under", (rows, np.full(len(rows), 1 / len(rows))), 0.97 * level, weight)
+
+    def _needs_cold_term(self, name: str) -> bool:
+        """Tell whether scaling hangs on so few of a target's voxels that each one matters."""
+        count, voxel_cc = len(self._protocol.rows[name]), self._protocol.voxel_cc
+        for limit in self._protocol.scaling_limits:
+            metric = limit.metric
+            if isinstance(metric, VolumeAtDose):
+                metric = DoseAtVolume(limit.bound, metric.volume_unit)
+            few = (
+                not isinstance(metric, DoseAtVolume) or metric.rank(count, voxel_cc) > 0.97 * count
+            )
+            if limit.structure == name and few:
+                return True
+        return False
+
+
+def sample(importance: Floats, most: int) -> tuple[Indices, Floats]:
+    """Choose about `most` places, the important more often. Return each with the share it stands for."""
+    count = len(importance)
+    if count <= most:
+        return np.arange(count), np.full(count, 1 / count)
+    chance = np.minimum(importance * (most / importance.sum()), 1.0)
+    # The golden ratio spreads the choice evenly, without falling in step with the grid.
+    chosen = np.flatnonzero((np.arange(count) * 0.6180339887498949) % 1.0 < chance)
+    return chosen, 1 / (chance[chosen] * count)
+
+
+def _distance_mm(space: Space, from_rows: Indices, to_rows: Indices) -> Floats:
+    """Return each of `to_rows`' distance from the nearest of `from_rows`, where it is small."""
+    anatomy = space.problem.influence.anatomy
+    spacing_mm = np.array(anatomy.grid.spacing_mm[::-1])
+    source, wanted = (
+        np.column_stack(np.unravel_index(anatomy.body.voxels[rows], anatomy.grid.shape))
+        for rows in (from_rows, to_rows)
+    )
+    reach = np.ceil(_FALL_OFF_MM / 2 / spacing_mm).astype(int)
+    low, high = source.min(axis=0) - reach, source.max(axis=0) + reach + 1
+    clear = np.ones(high - low, bool)
+    clear[tuple((source - low).T)] = False
+    near = ((wanted >= low) & (wanted < high)).all(axis=1)
+    distance_mm = np.full(len(to_rows), _FALL_OFF_MM)
+    distance_mm[near] = distance_transform_edt(clear, spacing_mm)[tuple((wanted[near] - low).T)]
+    return distance_mm
