@@ -8,4 +8,5 @@ urlpatterns = [
     path("", include("planning.urls.review")),
     path("", include("planning.urls.accounts")),
     path("", include("planning.urls.runs")),
+    path("", include("planning.urls.delivery")),
 ]

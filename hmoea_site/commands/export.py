@@ -1,0 +1,129 @@
+"""`hmoea export`: sequence one plan of a run, and write it as DICOM RT, PDF and CSV."""
+
+import argparse
+import json
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+from hmoea_site.commands._progress import progress_bar
+from optimizer.decision.labels import plan_name
+from optimizer.delivery.deliver import deliver, why_undeliverable
+from optimizer.delivery.model import GENERIC_COLLIMATOR, Collimator, DeliverablePlan
+from optimizer.errors import InputError
+from optimizer.formats.export.bundle import DOCUMENTS, dicom_files
+from optimizer.formats.export.folder import require_free, write_files
+from optimizer.formats.export.subject import Provenance, Subject, broken_texts
+from optimizer.formats.protocols import protocol_text
+from optimizer.formats.run_folder import SavedRun, read_run_folder
+from optimizer.problem import Plan, Problem
+
+_COLLIMATOR_OPTIONS = (
+    ("--machine", "name", "NAME", "the machine's name in the RT Plan"),
+    ("--leaf-pairs", "leaf_pairs", "N", "number of leaf pairs"),
+    ("--leaf-width", "leaf_width_mm", "MM", "width of a leaf"),
+    ("--travel", "travel_mm", "MM", "how far a leaf draws back from the axis"),
+    ("--overtravel", "overtravel_mm", "MM", "how far it reaches past the axis"),
+    ("--min-gap", "min_gap_mm", "MM", "least gap between opposite leaves"),
+    ("--transmission", "transmission", "SHARE", "through a leaf, as a share of 1"),
+    ("--min-mu", "min_mu", "MU", "least MU of a segment in one fraction"),
+)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", type=Path, help="a run, from `hmoea optimize`")
+    parser.add_argument("--plan", metavar="N", type=int, required=True, help="counting from 1")
+    parser.add_argument("--to", metavar="FOLDER", type=Path, required=True, help="where to write")
+    parser.add_argument("--name", help="the case's name in the files (default: that of DIR)")
+    parser.add_argument(
+        "--ideal", action="store_true", help="do not sequence: write only the report and tables"
+    )
+    group = parser.add_argument_group("the collimator, with lengths at the isocentre")
+    for flag, field, metavar, text in _COLLIMATOR_OPTIONS:
+        default = getattr(GENERIC_COLLIMATOR, field)
+        group.add_argument(
+            flag,
+            dest=f"mlc_{field}",
+            type=type(default),
+            default=default,
+            metavar=metavar,
+            help=f"{text} (default: {default})",
+        )
+    group.add_argument(
+        "--no-interdigitation",
+        dest="mlc_interdigitation",
+        action="store_false",
+        help="a leaf may not pass its neighbours' opposites",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    collimator = Collimator(**{f.name: getattr(args, f"mlc_{f.name}") for f in fields(Collimator)})
+    saved = read_run_folder(args.folder)
+    plans = saved.result.plans
+    if not 1 <= args.plan <= len(plans):
+        raise InputError(f"The run has no plan {args.plan}. Give a number from 1 to {len(plans)}.")
+    plan = plans[args.plan - 1]
+    require_free(args.to, DOCUMENTS)
+    problem = saved.problem()
+    subject = Subject(
+        case=saved.case,
+        case_name=args.name or args.folder.resolve().name,
+        problem=problem,
+        provenance=_provenance(saved, args.folder, args.plan),
+        plans={plan_name(each.id): each for each in plans},
+        plan_name=plan_name(plan.id),
+        deliverable=None if args.ideal else _sequenced(problem, plan, collimator),
+    )
+    files = dict(dicom_files(subject)) if subject.deliverable else {}
+    files |= {name: make(subject) for name, make in DOCUMENTS.items()}
+    write_files(args.to, files)
+    _summarise(subject, args.plan)
+    slices = sum(name.startswith("CT") for name in files)
+    names = [name for name in files if not name.startswith("CT")]
+    names += [f"{slices} CT slices"] if slices else []
+    print(f"Wrote to {args.to}: {', '.join(names)}.")
+    return 0
+
+
+def _sequenced(problem: Problem, plan: Plan, collimator: Collimator) -> DeliverablePlan | None:
+    reason, influence = why_undeliverable(problem), problem.influence
+    if influence.beamlets.geometry is None or influence.mu_per_fluence is None:
+        # Nothing that the user can add would help, so what can be exported is.
+        _warn(f"no RT Plan or RT Dose is written, only the report and tables. {reason}")
+        return None
+    if reason:
+        raise InputError(f"{reason} With --ideal, the report and tables are written without it.")
+    with progress_bar() as progress:
+        return deliver(problem, plan, collimator, progress=progress)
+
+
+def _provenance(saved: SavedRun, folder: Path, position: int) -> Provenance:
+    name = folder.resolve().name
+    return Provenance(
+        run_name=f"{name}, plan {position} of {len(saved.result.plans)}",
+        program_version=str(json.loads((folder / "run.json").read_bytes()).get("program")),
+        protocol_name="as saved with the run, and printed at the end",
+        protocol_text=protocol_text(saved.protocol),
+        mapping=saved.mapping,
+        setup=saved.setup,
+        settings=saved.settings,
+        notes=saved.result.notes,
+    )
+
+
+def _summarise(subject: Subject, position: int) -> None:
+    title = f"Plan {position} ({subject.plan_name})"
+    if made := subject.deliverable:
+        title += f": {len(made.segments)} segments, {made.mu:.1f} MU in each of {made.fractions} fractions"
+    print(f"{title}.")
+    for form in subject.forms:
+        print(f"The {form.label} dose {'meets' if form.score.feasible else 'FAILS'} the protocol.")
+        for text in broken_texts(form.score):
+            _warn(f"the {form.label} dose breaks {text}.")
+    for text in made.warnings if made else ():
+        _warn(text)
+
+
+def _warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr)

@@ -1,0 +1,110 @@
+"""Making and finding the deliverable forms of a plan."""
+
+from dataclasses import asdict
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Max
+
+from optimizer.delivery.deliver import deliver, why_undeliverable
+from optimizer.delivery.model import GENERIC_COLLIMATOR, Collimator, DeliverablePlan
+from optimizer.errors import InputError
+from optimizer.formats.export.deliverable_json import deliverable_from_json, deliverable_to_json
+from optimizer.formats.export.subject import broken_texts
+from planning import storage
+from planning.models import Action, Deliverable, Job, Plan, Run, User
+from planning.services import audit, jobs
+from planning.services.claims import Claim, ClaimLost
+from planning.services.plans import plan_of
+from planning.services.problems import problem_of
+from planning.services.runs import require_planner_of
+from planning.services.selection import is_choosable
+
+
+def require_final(plan: Plan) -> None:
+    if not is_choosable(plan.run, plan):
+        raise InputError(
+            f"{plan.name} is not among the final plans of a finished run. "
+            "Only those, and saved blends, can be sequenced and exported."
+        )
+
+
+def queue_sequencing(
+    user: User, plan: Plan, collimator: Collimator = GENERIC_COLLIMATOR
+) -> Deliverable:
+    """Queue the plan's next deliverable form, unless that very work is under way."""
+    require_planner_of(user, plan.run)
+    require_final(plan)
+    if reason := why_undeliverable(problem_of(plan.run)):
+        raise InputError(reason)
+    described = asdict(collimator)
+    with transaction.atomic():
+        # The lock gives two people who press at once one job, or two versions.
+        forms = Plan.objects.select_for_update().get(pk=plan.pk).deliverables
+        for form in forms.all():
+            if form.is_active and form.collimator == described:
+                return form
+        version = 1 + (forms.aggregate(last=Max("version"))["last"] or 0)
+        form = Deliverable(plan=plan, version=version, collimator=described, created_by=user)
+        jobs.enqueue(form)
+        audit.record(user, Action.SEQUENCED, plan.run, f"{form}, for {collimator.name}")
+    return form
+
+
+def cancel_sequencing(user: User, plan: Plan) -> None:
+    require_planner_of(user, plan.run)
+    with transaction.atomic():
+        for form in plan.deliverables.all():
+            if jobs.cancel(form):
+                audit.record(user, Action.CANCELLED, plan.run, f"Sequencing of {form}")
+
+
+def perform(form: Deliverable, claim: Claim) -> None:
+    run, collimator = form.plan.run, Collimator(**form.collimator)
+    made = deliver(problem_of(run), plan_of(form.plan), collimator, progress=claim.progress)
+    # A fresh name, so that a worker that has lost its claim cannot overwrite a finished form.
+    name = storage.new_name(run.folder, ".json")
+    with storage.write(name) as file:
+        file.write(deliverable_to_json(made))
+    try:
+        with claim.finishing(
+            file=name,
+            feasible=made.feasible,
+            broken=broken_texts(made.score),
+            segments=len(made.segments),
+            mu=made.mu,
+        ):
+            pass
+    except ClaimLost:
+        storage.remove(name)
+        raise
+
+
+def segments_of(form: Deliverable) -> DeliverablePlan:
+    try:
+        return deliverable_from_json(storage.path(form.file).read_bytes())
+    except FileNotFoundError:
+        raise InputError(
+            f"The file of {form} is missing. Restore a backup, or sequence the plan again."
+        ) from None
+
+
+def latest_deliverable(plan: Plan) -> Deliverable | None:
+    """Return the newest finished form."""
+    return plan.deliverables.filter(status=Job.Status.DONE).last()
+
+
+def deliverable_states(run: Run) -> dict[int, dict[str, Any]]:
+    """Describe, by plan, its newest finished form; or its newest, if none is finished."""
+    forms = Deliverable.objects.filter(plan__run=run).exclude(status=Job.Status.CANCELLED)
+    return {
+        form.plan_id: {
+            "id": form.pk,
+            "version": form.version,
+            "status": form.status,
+            "fails": form.fails_protocol,
+            "text": form.state_text,
+            "url": form.get_absolute_url(),
+        }
+        for form in sorted(forms.select_related("plan"), key=lambda f: (f.is_done, f.version))
+    }

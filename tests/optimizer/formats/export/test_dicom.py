@@ -1,0 +1,148 @@
+"""The DICOM objects, as a validator, an independent reader and our own importer see them."""
+
+import shutil
+import subprocess
+import zipfile
+from dataclasses import replace
+
+import numpy as np
+import pydicom
+import pytest
+from dicompylercore import dvhcalc
+
+from optimizer.dose.beams import BeamSetup
+from optimizer.errors import InputError
+from optimizer.formats.cases import load_case
+from optimizer.formats.export.bundle import dicom_files
+from optimizer.formats.export.folder import write_files
+from tests.conftest import skip_or_fail
+from tests.support.exports import datasets_of, failing_subject, lopsided_subject, subject_for
+
+
+def written(subject, folder):
+    write_files(folder, dict(dicom_files(subject)))
+    return folder
+
+
+def dciodvfy_errors(path):
+    if not shutil.which("dciodvfy"):
+        skip_or_fail("dciodvfy is missing: install dicom3tools.")
+    report = subprocess.run(["dciodvfy", path], capture_output=True, errors="replace", text=True)
+    lines = report.stderr.splitlines()
+    assert {"RTPlan", "RTDose", "RTStructureSet", "CTImage"} & set(lines), report.stderr
+    return [line for line in lines if "Error" in line]
+
+
+def assert_dicompyler_agrees(subject, structure_set, dose, names):
+    numbers = {roi.ROIName: roi.ROINumber for roi in structure_set.StructureSetROISequence}
+    influence = subject.problem.influence
+    for name in names:
+        ours_gy = subject.forms[1].dose_gy[influence.structure_rows[name]]
+        theirs = dvhcalc.get_dvh(structure_set, dose, numbers[name])
+
+        assert theirs.volume == pytest.approx(influence.anatomy.volume_cc(name), rel=0.02), name
+        assert theirs.mean == pytest.approx(ours_gy.mean(), rel=0.02), name
+        for volume_pct in (2, 10, 30, 50, 70, 90, 98):
+            assert theirs.dose_constraint(volume_pct).value == pytest.approx(
+                np.percentile(ours_gy, 100 - volume_pct),
+                abs=0.02 * subject.problem.protocol.prescription_gy,
+            ), (name, volume_pct)
+
+
+@pytest.mark.parametrize("name", ["RTPLAN.dcm", "RTDOSE.dcm", "RTSTRUCT.dcm", "CT0009.dcm"])
+def test_dciodvfy_finds_no_error_even_with_an_awkward_name(name, tmp_path):
+    subject = replace(failing_subject(), case_name="前立腺 a\\b^c=d\n" + "é" * 80)
+
+    assert dciodvfy_errors(written(subject, tmp_path) / name) == []
+
+
+def test_dicompyler_gets_our_dvhs_from_the_dose_and_structures():
+    files = datasets_of(lopsided_subject())
+
+    assert_dicompyler_agrees(
+        lopsided_subject(), files["RTSTRUCT.dcm"], files["RTDOSE.dcm"], ["PTV", "Ring", "Body"]
+    )
+
+
+@pytest.mark.parametrize("position", ["HFS", "FFS", "HFP", "FFP"])
+def test_importing_an_export_shows_the_same_dose_in_the_same_place(position, tmp_path):
+    subject = lopsided_subject(position)
+    before, influence = subject.case.anatomy, subject.problem.influence
+
+    case = load_case(written(subject, tmp_path))
+
+    assert case.reference.grid == case.anatomy.grid == before.grid
+    expected_gy = influence.cube_gy(influence.matrix @ subject.deliverable.fluence)
+    assert np.abs(case.reference.dose_gy - expected_gy).max() < 0.002
+    assert case.anatomy.patient_position == position
+    assert np.array_equal(case.anatomy.ct_hu, before.ct_hu)
+    for name in before.names:
+        assert np.array_equal(case.anatomy[name].voxels, before[name].voxels), name
+    assert case.source_plan.gantry_deg == (0, 70, 160, 215, 290)
+    assert case.source_plan.isocentre_mm == (28, -44, 203)
+    assert (case.source_plan.prescription_gy, case.source_plan.fractions) == (60, 20)
+
+
+def test_a_dicom_case_is_exported_into_its_own_study_and_refers_to_its_structures(shared, tmp_path):
+    source = shared / "data/prostate-eclipse/prostate-eclipse-dicom.zip"
+    with zipfile.ZipFile(source) as archive:
+        members = [
+            pydicom.dcmread(archive.open(n)) for n in archive.namelist() if n.endswith("dcm")
+        ]
+    (theirs,) = (member for member in members if member.Modality == "RTSTRUCT")
+    protocol = "structure,goal\nPTV,prescribe 46 Gy in 23 fractions\nRectum,Dmean <= 46 Gy\n"
+    setup = BeamSetup(gantry_deg=(0.0, 100.0, 260.0), beamlet_mm=(10.0, 10.0))
+    subject = subject_for(load_case(source), protocol, setup)
+
+    files = datasets_of(subject)
+
+    plan, dose = files.pop("RTPLAN.dcm"), files.pop("RTDOSE.dcm")
+    assert not files
+    frame = theirs.ReferencedFrameOfReferenceSequence[0].FrameOfReferenceUID
+    for ours in (plan, dose):
+        assert (ours.PatientName, ours.PatientID) == (theirs.PatientName, theirs.PatientID)
+        assert (ours.StudyInstanceUID, ours.FrameOfReferenceUID) == (theirs.StudyInstanceUID, frame)
+    assert plan.ReferencedStructureSetSequence[0].ReferencedSOPInstanceUID == theirs.SOPInstanceUID
+    assert dose.ReferencedRTPlanSequence[0].ReferencedSOPInstanceUID == plan.SOPInstanceUID
+    assert dciodvfy_errors(written(subject, tmp_path) / "RTPLAN.dcm") == []
+    assert_dicompyler_agrees(subject, theirs, dose, ["PTV", "Bladder", "Rectum", "Femoral Head Lt"])
+
+
+def test_a_plan_is_unapproved_and_says_when_it_fails_the_protocol():
+    good, bad = (datasets_of(s)["RTPLAN.dcm"] for s in (lopsided_subject(), failing_subject()))
+
+    assert good.ApprovalStatus == bad.ApprovalStatus == "UNAPPROVED"
+    assert "FAILS" not in str(good)
+    assert bad.RTPlanLabel == "FAILS P7"
+    assert bad.RTPlanDescription.startswith("FAILS THE PROTOCOL.")
+    assert "PTV Dmax <= 80 Gy" in bad.RTPlanDescription
+
+
+def test_exports_of_one_case_share_their_images_but_not_their_plan():
+    first, second = datasets_of(lopsided_subject()), datasets_of(failing_subject())
+    other = datasets_of(lopsided_subject("FFS"))
+
+    for name in ("CT0001.dcm", "RTSTRUCT.dcm"):
+        assert first[name] == second[name]
+        assert first[name].SOPInstanceUID != other[name].SOPInstanceUID
+    assert first["RTPLAN.dcm"].SOPInstanceUID != second["RTPLAN.dcm"].SOPInstanceUID
+    reference = first["RTPLAN.dcm"].ReferencedStructureSetSequence[0]
+    assert reference.ReferencedSOPInstanceUID == first["RTSTRUCT.dcm"].SOPInstanceUID
+
+
+def test_a_case_without_a_ct_gets_one_of_water_and_keeps_its_pseudonym():
+    subject = lopsided_subject()
+    anatomy = replace(subject.case.anatomy, ct_hu=None)
+    case = replace(
+        subject.case, anatomy=anatomy, dicom={"PatientName": "山田^太郎", "PatientID": "K7"}
+    )
+
+    image = datasets_of(replace(subject, case=case))["CT0005.dcm"]
+
+    assert np.array_equal(image.pixel_array, np.where(anatomy.mask("Body")[4], 0, -1000))
+    assert (image.PatientName, image.PatientID) == ("山田^太郎", "K7")
+
+
+def test_an_ideal_plan_has_no_dicom():
+    with pytest.raises(InputError, match="Sequence the plan"):
+        datasets_of(replace(lopsided_subject(), deliverable=None))

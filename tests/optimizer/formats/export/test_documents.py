@@ -1,0 +1,139 @@
+"""The report, the tables and the stored form of a deliverable plan."""
+
+import csv
+import io
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from optimizer.errors import InputError
+from optimizer.formats.export.bundle import DOCUMENTS
+from optimizer.formats.export.deliverable_json import deliverable_from_json, deliverable_to_json
+from optimizer.formats.export.folder import write_files
+from optimizer.formats.export.subject import Decision, Statement, value_text
+from tests.support.exports import failing_subject, lopsided_subject, pdf_pages
+
+
+def table(subject, name):
+    return list(csv.DictReader(io.StringIO(DOCUMENTS[name](subject).decode("utf-8-sig"))))
+
+
+def target_gy(subject, fluence):
+    influence = subject.problem.influence
+    return (influence.matrix @ fluence)[influence.structure_rows["PTV"]]
+
+
+def test_the_report_holds_the_decision_the_scores_and_what_repeats_the_run():
+    chose = Statement(what="Chose P7", who="Ada", when="2026-01-02", why="Spares the ring. " * 400)
+    decision = Decision(plan_name="P7", statements=(chose,), ideal_approved_by="Bo")
+    subject = replace(lopsided_subject(), decision=decision)
+
+    text = " ".join(pdf_pages(DOCUMENTS["report.pdf"](subject)))
+
+    for expected in (
+        "Case Lopsided",
+        "Loose, version 2",
+        "Chose P7: Ada, 2026-01-02 Spares the ring.",
+        "P7, ideal approved by Bo",
+        "P7, deliverable not approved",
+        "P7 ★ chosen",
+        f"Dmax <= 80 Gy {target_gy(subject, subject.plan.fluence).max():.2f} Gy ✓ met "
+        f"{target_gy(subject, subject.deliverable.fluence).max():.2f} Gy ✓ met",
+        "100 MU give 0.8 Gy",
+        "hmoea 0.0.9",
+        "seed 4711",
+        "0, 70, 160, 215, 290",
+        "PTV,prescribe 60 Gy in 20 fractions",
+    ):
+        assert expected in text
+    assert "FAILS" not in text
+
+
+def test_every_page_of_a_failing_report_is_marked_and_names_print_in_any_script():
+    name = "前立腺 김 Иванов Ελένη <b>{nb}**x** ก"
+    decision = Decision(plan_name="P9", statements=())
+    subject = replace(failing_subject(), case_name=name, decision=decision)
+
+    pages = pdf_pages(DOCUMENTS["report.pdf"](subject))
+
+    assert len(pages) >= 5
+    assert all("FAILS THE PROTOCOL: deliverable" in page for page in pages)
+    assert "FAILS the protocol: PTV Dmax <= 80 Gy" in pages[0]
+    assert "P7 is not the chosen plan. The choice is P9." in pages[0]
+    # No font here has Thai, so that letter is spelt out rather than dropped.
+    assert "前立腺김ИвановΕλένη<b>{nb}**x**[U+0E01]" in pages[0].replace(" ", "")
+
+
+def test_the_dvh_table_counts_the_voxels_at_or_above_each_dose():
+    subject = lopsided_subject()
+
+    rows = {float(row["dose [Gy]"]): row for row in table(subject, "dvh.csv")}
+
+    for label, plan in (("ideal", subject.plan), ("deliverable", subject.deliverable)):
+        expected_pct = 100 * np.mean(target_gy(subject, plan.fluence) >= 62.5)
+        assert 0 < expected_pct < 100
+        assert float(rows[62.5][f"PTV: {label} [%]"]) == pytest.approx(expected_pct, abs=1e-3)
+    assert set(list(rows[max(rows)].values())[1:]) == {"0"}
+
+
+def test_the_scorecard_table_marks_the_form_that_fails():
+    subject = failing_subject()
+
+    (row,) = (row for row in table(subject, "scorecard.csv") if row["goal"] == "Dmax <= 80 Gy")
+
+    assert row["ideal: verdict"] == "met"
+    assert row["deliverable (FAILS protocol): verdict"] == "FAILS"
+    hottest_gy = target_gy(subject, subject.deliverable.fluence).max()
+    assert float(row["deliverable (FAILS protocol): value"]) == pytest.approx(hottest_gy, rel=1e-5)
+
+
+def test_the_fluence_table_has_a_row_for_each_column_of_the_matrix():
+    subject = lopsided_subject()
+
+    rows = table(subject, "fluence.csv")
+
+    assert [float(row["ideal"]) for row in rows] == pytest.approx(subject.plan.fluence)
+    assert [float(row["deliverable"]) for row in rows] == pytest.approx(subject.deliverable.fluence)
+    assert (rows[-1]["beam"], rows[-1]["gantry [deg]"]) == ("5", "290")
+    assert float(rows[1]["x [mm]"]) - float(rows[0]["x [mm]"]) == 6
+
+
+def test_a_value_just_past_its_limit_is_not_rounded_onto_it():
+    criterion = replace(
+        failing_subject().deliverable.score.broken[0], value=80.0004, margin=-0.0004
+    )
+
+    assert value_text(criterion) == "80.0004 Gy"
+
+
+def test_a_stored_deliverable_reads_back_exactly():
+    plan = failing_subject().deliverable
+
+    back = deliverable_from_json(deliverable_to_json(plan))
+
+    for name in ("collimator", "fractions", "jaws_mm", "score", "warnings"):
+        assert getattr(back, name) == getattr(plan, name)
+    assert np.array_equal(back.fluence, plan.fluence)
+    for ours, theirs in zip(plan.segments, back.segments, strict=True):
+        assert (ours.beam, ours.mu) == (theirs.beam, theirs.mu)
+        assert np.array_equal([ours.left_mm, ours.right_mm], [theirs.left_mm, theirs.right_mm])
+
+
+@pytest.mark.parametrize(
+    ("stored", "cause"),
+    [(b'{"format": 1, "coll', "damaged"), (json.dumps({"format": 2}).encode(), "format 2")],
+)
+def test_a_damaged_or_newer_stored_deliverable_is_refused(stored, cause):
+    with pytest.raises(InputError, match=cause):
+        deliverable_from_json(stored)
+
+
+def test_an_export_that_cannot_be_finished_leaves_none_of_its_files(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+
+    with pytest.raises(OSError, match="notes.txt"):
+        write_files(tmp_path, {"a.dcm": b"a", "notes.txt/b.dcm": b"b"})
+
+    assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
