@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from optimizer.anatomy.model import Anatomy
+from optimizer.anatomy.resample import DEFAULT_GRID_MM, on_dose_grid
 from optimizer.arrays import Floats, Indices
 from optimizer.dose.axes import beam_axes, beams_eye_view
 from optimizer.dose.beam_model import load_beam_model
@@ -35,9 +36,11 @@ def compute_influence(
     anatomy: Anatomy, target_voxels: Indices, setup: BeamSetup, progress: Progress | None = None
 ) -> Influence:
     """Return the matrix of beams that cover `target_voxels`, which are on the anatomy's grid."""
-    from optimizer.anatomy.resample import on_dose_grid
-
     check_setup(setup)
+    # Judged from the body's volume first, since resampling to a very fine grid is slow.
+    spacing_mm = np.maximum(anatomy.grid.spacing_mm, DEFAULT_GRID_MM)
+    voxel_mm3 = setup.grid_mm**3 if setup.grid_mm else spacing_mm.prod()
+    _check_voxels(round(1000 * anatomy.volume_cc(anatomy.body.name) / voxel_mm3))
     beamlets = cover_target(anatomy, target_voxels, setup)
     resampled = on_dose_grid(anatomy, setup.grid_mm)
     grid = resampled.grid
@@ -61,11 +64,7 @@ def influence_of(
     geometry, body = beamlets.geometry, anatomy.body.voxels
     if geometry is None:
         raise InputError("Dose cannot be computed for beamlets whose geometry is unknown.")
-    if not 0 < len(body) <= MAX_VOXELS:
-        raise InputError(
-            f"The body has {len(body):,} voxels on the dose grid, and the engine takes 1 to "
-            f"{MAX_VOXELS:,}. Choose another grid size."
-        )
+    _check_voxels(len(body))
     report = progress or (lambda fraction, message: None)
     report(0.0, "Tracing the beams")
     fields = _fields(beamlets, geometry, anatomy.patient_position)
@@ -114,7 +113,7 @@ def influence_of(
                     f"The influence matrix would have over {MAX_ENTRIES:,} entries. "
                     "Choose a coarser grid, larger beamlets or fewer beams."
                 )
-            report(0.2 + 0.8 * len(pieces) / len(starts), "Computing dose")
+            report(1 - 0.8 * (1 - len(pieces) / len(starts)), "Computing dose")
     finally:
         pool.shutdown(cancel_futures=True)
     return Influence(
@@ -123,6 +122,14 @@ def influence_of(
         beamlets=beamlets,
         mu_per_fluence=_MU_PER_FLUENCE,
     )
+
+
+def _check_voxels(count: int) -> None:
+    if count > MAX_VOXELS:
+        raise InputError(
+            f"The body has about {count:,} voxels on the dose grid, and the limit is "
+            f"{MAX_VOXELS:,}. Choose a coarser grid."
+        )
 
 
 def _cores() -> int:

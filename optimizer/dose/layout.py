@@ -14,6 +14,7 @@ from optimizer.errors import InputError
 MAX_BEAMS = 72
 MAX_BEAMLETS = 12_000
 _BEAMLET_RANGE_MM = (2.0, 50.0)
+_GRID_RANGE_MM = (0.5, 20.0)
 _HALF_FIELD_MM = 200.0
 _MARGIN_MM = 5.0  # round each target voxel's centre, so that the penumbra falls outside it
 
@@ -30,6 +31,11 @@ def check_setup(setup: BeamSetup) -> None:
     for angle in angles:
         if angles.count(angle) > 1:
             raise InputError(f"Two beams have the gantry angle {angle:g}°. Give each angle once.")
+    least, most = _GRID_RANGE_MM
+    if setup.grid_mm is not None and not least <= setup.grid_mm <= most:
+        raise InputError(
+            f"A dose grid of {setup.grid_mm:g} mm cannot be used. Give {least:g} to {most:g} mm."
+        )
     least, most = _BEAMLET_RANGE_MM
     if not all(least <= side <= most for side in setup.beamlet_mm):
         width, height = setup.beamlet_mm
