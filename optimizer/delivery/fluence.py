@@ -1,0 +1,44 @@
+"""The fluence that leaf positions let through."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from optimizer.arrays import Floats
+from optimizer.delivery.model import Collimator, Segment
+from optimizer.dose.beams import Beamlets
+
+
+def shares(low: Floats, high: Floats, centres_mm: Floats, size_mm: float) -> Floats:
+    """Return [interval, beamlet]: the share of each beamlet's side that an interval covers."""
+    top = np.minimum(high[:, None], centres_mm + size_mm / 2)
+    covered = (top - np.maximum(low[:, None], centres_mm - size_mm / 2)) / size_mm
+    return np.where(covered > 1e-9, covered, 0.0)
+
+
+def unit_fluences(
+    segments: Sequence[Segment], collimator: Collimator, beamlets: Beamlets
+) -> Floats:
+    """Return [beamlet, segment]: the share of a segment's MU that reaches each beamlet."""
+    geometry = beamlets.geometry
+    assert geometry is not None
+    width_mm, height_mm = geometry.beamlet_mm
+    edges_mm = collimator.boundaries_mm
+    passed = np.zeros((len(beamlets), len(segments)))
+    for beam in {segment.beam for segment in segments}:
+        own = np.flatnonzero(beamlets.beam == beam)
+        (x_mm, column), (y_mm, row) = (
+            np.unique(along, return_inverse=True) for along in geometry.centres_mm[own].T
+        )
+        across = shares(edges_mm[:-1], edges_mm[1:], y_mm, height_mm).T
+        for number, segment in enumerate(segments):
+            if segment.beam == beam:
+                along = shares(segment.left_mm, segment.right_mm, x_mm, width_mm)
+                opened = (across @ along)[row, column]
+                passed[own, number] = opened + collimator.transmission * (1 - opened)
+    return passed
+
+
+def fluence_of(segments: Sequence[Segment], collimator: Collimator, beamlets: Beamlets) -> Floats:
+    """Return the MU that reach each beamlet in one fraction."""
+    return unit_fluences(segments, collimator, beamlets) @ [segment.mu for segment in segments]

@@ -1,0 +1,169 @@
+"""How a collimator's leaves lie over a plan's beamlets.
+
+Leaves that shade the same rows of beamlets move as one band, and stop at the beamlets' edges, where
+the influence matrix gives their dose exactly. A cell is one column of one band.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from optimizer.arrays import Floats, Indices
+from optimizer.delivery.fluence import shares
+from optimizer.delivery.model import Collimator, Segment
+from optimizer.dose.beams import Beamlets
+from optimizer.errors import InputError
+
+_PARKING_MM = 5.0  # how far behind a jaw closed leaves meet
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BeamLeaves:
+    beam: int
+    collimator: Collimator
+    edges_mm: Floats  # of the columns, along X
+    jaws_mm: tuple[float, float, float, float]
+    band_of_leaf: Indices  # -1 behind the jaws
+    spans: Indices  # [band]: its first cell's column, and one past its last
+    cells: csr_array  # [cell, beamlet]: the share of the beamlet, band by band and rising in X
+
+    @property
+    def stops(self) -> tuple[int, int]:
+        """The last edge that a left leaf can reach, and the first for a right leaf."""
+        reach_mm = self.collimator.overtravel_mm + 1e-9
+        last = int(np.searchsorted(self.edges_mm, reach_mm, side="right")) - 1
+        return last, int(np.searchsorted(self.edges_mm, -reach_mm))
+
+    @property
+    def least_columns(self) -> int:
+        """The narrowest opening that respects the minimum gap."""
+        width_mm = self.edges_mm[1] - self.edges_mm[0]
+        return max(math.ceil(self.collimator.min_gap_mm / width_mm - 1e-9), 1)
+
+    def picture(self, fluence: Floats) -> Floats:
+        """Return a fluence as [band, column], zero where a band has no cell."""
+        columns = np.arange(len(self.edges_mm) - 1)
+        picture = np.zeros((len(self.spans), len(columns)))
+        inside = (self.spans[:, :1] <= columns) & (columns < self.spans[:, 1:])
+        picture[inside] = (self.cells @ fluence) / self.cells.sum(axis=1)
+        return picture
+
+    def within_reach(self, left: Indices, right: Indices) -> tuple[Indices, Indices]:
+        """Return apertures [aperture, band] changed as little as the overtravel demands."""
+        last, first = self.stops
+        closed = np.clip(left, first, last)
+        wide_left, wide_right = np.minimum(left, last), np.maximum(right, first)
+        # Opening a band where it has no beamlet would give dose that nobody computed.
+        shut = (left == right) | (wide_left < self.spans[:, 0]) | (wide_right > self.spans[:, 1])
+        left, right = np.where(shut, closed, wide_left), np.where(shut, closed, wide_right)
+        if not self.collimator.interdigitation:
+            crossed = (left[:, 1:] > right[:, :-1]) | (left[:, :-1] > right[:, 1:])
+            left[crossed.any(axis=1)] = right[crossed.any(axis=1)] = first
+        return left, right
+
+    def segment(self, left: Indices, right: Indices, mu: float) -> Segment:
+        """Return every leaf's position, given each band's edges."""
+        collimator, shown = self.collimator, np.flatnonzero(self.band_of_leaf >= 0)
+        nearest = np.clip(np.arange(collimator.leaf_pairs), shown[0], shown[-1])
+        band = self.band_of_leaf[nearest]
+        left_mm, right_mm = self.edges_mm[left[band]], self.edges_mm[right[band]]
+        closed = (self.band_of_leaf < 0) | (left_mm == right_mm)
+        meeting_mm = np.clip(left_mm, -collimator.overtravel_mm, collimator.overtravel_mm)
+        left_mm[closed] = right_mm[closed] = meeting_mm[closed]
+        if (parking_mm := self._parking_mm()) is not None:
+            if not collimator.interdigitation:
+                closed[:] = False
+            left_mm[closed] = right_mm[closed] = parking_mm
+        widening_mm = np.maximum(collimator.min_gap_mm - (right_mm - left_mm), 0) / 2
+        return Segment(
+            beam=self.beam, left_mm=left_mm - widening_mm, right_mm=right_mm + widening_mm, mu=mu
+        )
+
+    def _parking_mm(self) -> float | None:
+        """Return where closed leaves can meet with their gap hidden behind a jaw, if anywhere."""
+        half_gap_mm = self.collimator.min_gap_mm / 2
+        reach_mm = min(self.collimator.overtravel_mm, self.collimator.travel_mm - half_gap_mm)
+        behind_mm = _PARKING_MM + half_gap_mm
+        for place_mm in (self.jaws_mm[0] - behind_mm, self.jaws_mm[1] + behind_mm):
+            if abs(place_mm) <= reach_mm:
+                return place_mm
+        return None
+
+
+def lay_leaves(beamlets: Beamlets, collimator: Collimator) -> tuple[BeamLeaves, ...]:
+    """Return each beam's leaves, or say why the collimator cannot shape it."""
+    return tuple(_lay_beam(beamlets, beam, collimator) for beam in range(beamlets.beam_count))
+
+
+def _lay_beam(beamlets: Beamlets, beam: int, collimator: Collimator) -> BeamLeaves:
+    geometry = beamlets.geometry
+    assert geometry is not None
+    width_mm, height_mm = geometry.beamlet_mm
+    own = np.flatnonzero(beamlets.beam == beam)
+    low_mm = geometry.centres_mm[own].min(axis=0)
+    column, row = np.rint((geometry.centres_mm[own] - low_mm) / geometry.beamlet_mm).astype(int).T
+    number = np.full((row.max() + 1, column.max() + 1), -1)
+    number[row, column] = own
+    edges_mm = low_mm[0] + width_mm * (np.arange(column.max() + 2) - 0.5)
+    rows_mm = low_mm[1] + height_mm * np.arange(row.max() + 1)
+    jaws_mm = (
+        float(edges_mm[0]),
+        float(edges_mm[-1]),
+        float(rows_mm[0] - height_mm / 2),
+        float(rows_mm[-1] + height_mm / 2),
+    )
+    _check_fit(collimator, geometry.gantry_deg[beam], jaws_mm, edges_mm)
+
+    bounds_mm = collimator.boundaries_mm
+    across = shares(bounds_mm[:-1], bounds_mm[1:], rows_mm, height_mm)
+    band_of_leaf = np.full(collimator.leaf_pairs, -1)
+    spans: list[tuple[int, int]] = []
+    cell_of: list[int] = []
+    beamlet_of: list[int] = []
+    share_of: list[float] = []
+    count = 0
+    for rows, group in groupby(range(len(across)), lambda leaf: across[leaf].nonzero()[0].tolist()):
+        if rows:
+            leaves = list(group)
+            band_of_leaf[leaves] = len(spans)
+            spans.append(_longest_run((number[rows] >= 0).all(axis=0)))
+            for place in range(*spans[-1]):
+                cell_of += [count] * len(rows)
+                beamlet_of += list(number[rows, place])
+                share_of += list(across[leaves].sum(axis=0)[rows])
+                count += 1
+    return BeamLeaves(
+        beam=beam,
+        collimator=collimator,
+        edges_mm=edges_mm,
+        jaws_mm=jaws_mm,
+        band_of_leaf=band_of_leaf,
+        spans=np.array(spans),
+        cells=csr_array((share_of, (cell_of, beamlet_of)), shape=(count, len(beamlets))),
+    )
+
+
+def _check_fit(
+    collimator: Collimator, gantry_deg: float, jaws_mm: tuple[float, ...], edges_mm: Floats
+) -> None:
+    reach_x_mm = np.abs(jaws_mm[:2]).max() + collimator.min_gap_mm / 2
+    for reach_mm, room_mm, way in (
+        (reach_x_mm, collimator.travel_mm, "along the leaves, which draw back"),
+        (np.abs(jaws_mm[2:]).max(), collimator.boundaries_mm[-1], "across the leaves, which cover"),
+        (np.abs(edges_mm).min(), collimator.overtravel_mm, "at its nearest, and the leaves cross"),
+    ):
+        if reach_mm > room_mm + 1e-9:
+            raise InputError(
+                f"The beam at {gantry_deg:.4g}° does not fit the collimator {collimator.name!r}: it "
+                f"lies {reach_mm:g} mm from the axis {way} only {room_mm:g} mm. "
+                "Choose another collimator, or plan with the isocentre nearer the targets' middle."
+            )
+
+
+def _longest_run(present: Indices) -> tuple[int, int]:
+    runs = np.flatnonzero(np.diff(np.r_[0, present, 0])).reshape(-1, 2)
+    start, stop = max(runs, key=lambda run: run[1] - run[0], default=(0, 0))
+    return int(start), int(stop)

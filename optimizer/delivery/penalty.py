@@ -1,0 +1,145 @@
+"""The penalty that segments are fitted to: the distance from the ideal dose, and broken goals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import nnls
+from scipy.sparse import csr_array
+from scipy.special import expit
+
+from optimizer.arrays import Floats, Indices
+from optimizer.delivery.goals import Goal
+from optimizer.problem import Problem
+
+# Weights of mean squared doses in Gy.
+_LIKENESS = {"target": 1.0, "organ": 0.1, "tissue": 1.0}
+_VOXEL_WEIGHT = {"scaling": 20.0, "must": 20.0, "wish": 10.0, "objective": 40.0, "guard": 5.0}
+_MEAN_WEIGHT = 1.0
+_SAMPLE = 4000  # voxels of a structure in the likeness
+_MOST_ENTRIES = 12_000_000  # in the goals' dense rows, which bounds a round's time and memory
+_NEAR = 0.025  # of the prescription: a voxel further inside its bound is left out for a round
+_BLUR = 0.004  # of the prescription: about how far one round moves a voxel's dose
+
+
+def likeness_hessian(problem: Problem, ideal_gy: Floats) -> Floats:
+    """Return H, such that xᵀHx is a weighted mean square of the dose of a fluence x."""
+    matrix, protocol = problem.influence.matrix, problem.protocol
+    targets = {prescription.structure for prescription in protocol.prescriptions}
+    groups = [
+        (rows, _LIKENESS["target" if name in targets else "organ"])
+        for name, rows in protocol.rows.items()
+        if len(rows) < len(ideal_gy) / 2 or name in targets
+    ]
+    groups.append((np.flatnonzero(ideal_gy >= 0.1 * ideal_gy.max()), _LIKENESS["tissue"]))
+    rng = np.random.default_rng(0)
+    hessian = np.zeros((matrix.shape[1],) * 2, np.float32)
+    for rows, weight in groups:
+        block = matrix[np.sort(rng.permutation(rows)[:_SAMPLE])].toarray()
+        hessian += np.float32(weight / len(block)) * (block.T @ block)
+    hessian[np.diag_indices_from(hessian)] += 1e-3 * hessian.diagonal().mean()
+    return hessian
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Penalty:
+    """Half of (x - ideal)ᵀ likeness (x - ideal) + Σ weight · max(rows @ x - bound, 0)²."""
+
+    ideal: Floats
+    likeness: Floats
+    rows: Floats
+    bound_gy: Floats
+    weight: Floats
+    blur_gy: float
+
+    def quadratic(self, fluence: Floats) -> tuple[Floats, Floats]:
+        """Return the gradient, and a Hessian that counts voxels by how near their bound they are."""
+        excess_gy = self.rows @ fluence.astype(np.float32) - self.bound_gy
+        pull = (self.weight * np.maximum(excess_gy, 0)).astype(np.float32)
+        gradient = self.likeness @ (fluence - self.ideal).astype(np.float32) + pull @ self.rows
+        nearness = expit(excess_gy / self.blur_gy + 1)
+        near = nearness > 0.05
+        block = self.rows[near]
+        block *= np.sqrt(self.weight * nearness)[near, None].astype(np.float32)
+        return gradient.astype(float), self.likeness + block.T @ block
+
+    def best_weights(self, fluences: Floats, weight: Floats, least: float) -> tuple[Floats, float]:
+        """Minimise over the weights of [beamlet, aperture] by Newton's method; return the value too."""
+        shapes = fluences.astype(np.float32)
+        doses_gy = (self.rows @ shapes).astype(float)
+        alike = (self.likeness @ shapes).astype(float)
+        base = fluences.T @ alike
+        base = (base + base.T) / 2
+        offset = self.ideal @ alike
+        constant = self.ideal @ (self.likeness @ self.ideal.astype(np.float32))
+
+        def value(w: Floats) -> float:
+            excess_gy = np.maximum(doses_gy @ w - self.bound_gy, 0)
+            return float(w @ base @ w + constant + self.weight @ excess_gy**2) / 2 - offset @ w
+
+        best = value(weight)
+        for _ in range(6):
+            excess_gy = doses_gy @ weight - self.bound_gy
+            over = excess_gy > 0
+            pulled = doses_gy[over].T * self.weight[over]
+            gradient = base @ weight - offset + pulled @ excess_gy[over]
+            step = newton_step(gradient, base + pulled @ doses_gy[over], least - weight)
+            trials = (weight + step / 2**halvings for halvings in range(6))
+            better = next((trial for trial in trials if value(trial) < best), None)
+            if better is None:
+                break
+            weight, before, best = better, best, value(better)
+            if before - best < 1e-3 * abs(best):
+                break
+        return np.maximum(weight, least), best
+
+
+def newton_step(gradient: Floats, hessian: Floats, lowest: Floats) -> Floats:
+    """Return the step, no lower than `lowest`, that minimises a quadratic."""
+    # The ridge covers float32 rounding and apertures that have the same shape.
+    upper = cholesky(hessian + 1e-6 * np.trace(hessian) / len(hessian) * np.eye(len(hessian)) * 10)
+    wanted = -solve_triangular(upper, gradient, trans="T") - upper @ lowest
+    return lowest + nnls(upper, wanted, maxiter=30 * len(lowest))[0]
+
+
+def penalty_near(
+    problem: Problem, goals: Sequence[Goal], dose_gy: Floats, ideal: Floats, likeness: Floats
+) -> Penalty:
+    """Return the penalty as it is for doses near `dose_gy`."""
+    matrix, prescription_gy = problem.influence.matrix, problem.protocol.prescription_gy
+    voxels, means = [np.empty((0, 5))], []
+    for goal in goals:
+        aim_gy = goal.sign * goal.bound_gy - goal.tightening_gy
+        if goal.rank is None:
+            row = goal.sign * _geud_gradient(matrix, goal.rows, dose_gy, goal.a)
+            means.append((row, aim_gy, _MEAN_WEIGHT * _VOXEL_WEIGHT[goal.role] / 20))
+            continue
+        rows = goal.bounded_rows(dose_gy)
+        room_gy = aim_gy - goal.sign * dose_gy[rows]
+        near = room_gy < _NEAR * prescription_gy
+        weight = _VOXEL_WEIGHT[goal.role] / min(len(goal.rows), _SAMPLE)
+        columns = np.broadcast_arrays(room_gy[near], rows[near], goal.sign, aim_gy, weight)
+        voxels.append(np.column_stack(columns))
+    table = np.vstack(voxels)
+    nearest = np.argsort(table[:, 0], kind="stable")[: max(_MOST_ENTRIES // len(ideal), _SAMPLE)]
+    _, row_numbers, signs, aims_gy, weights = table[nearest].T
+    block = matrix[row_numbers.astype(np.int64)].toarray()
+    block *= signs[:, None].astype(np.float32)
+    return Penalty(
+        ideal=ideal,
+        likeness=likeness,
+        rows=np.vstack([block, *(mean[0] for mean in means)], dtype=np.float32),
+        bound_gy=np.r_[aims_gy, [mean[1] for mean in means]],
+        weight=np.r_[weights, [mean[2] for mean in means]],
+        blur_gy=_BLUR * prescription_gy,
+    )
+
+
+def _geud_gradient(matrix: csr_array, rows: Indices, dose_gy: Floats, a: float) -> Floats:
+    """Return the row whose product with the fluence is the gEUD, to first order."""
+    own_gy = np.maximum(dose_gy[rows], 1e-6)
+    pivot_gy = own_gy.max() if a > 0 else own_gy.min()
+    powers = (own_gy / pivot_gy) ** (a - 1)
+    mean = np.mean(powers * own_gy / pivot_gy)
+    return (powers * mean ** (1 / a - 1) / len(rows)).astype(np.float32) @ matrix[rows]
