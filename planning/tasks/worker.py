@@ -12,6 +12,7 @@ from django.conf import settings
 from django.db import Error as DatabaseError
 from django.db import close_old_connections
 
+from planning import storage
 from planning.models import Run
 from planning.services import jobs
 from planning.services.claims import Claim
@@ -69,6 +70,7 @@ class WorkerProcess:
         worker.start()
         self._listening.set()
         logger.info("Worker ready for %s", " and ".join(self._queues))
+        storage.sweep_partial_files()
 
     def _work(self, queue: str) -> None:
         try:

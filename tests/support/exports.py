@@ -27,9 +27,7 @@ PTV,Dmax <= 80 Gy
 Ring,Dmean <= 55 Gy
 Body,Dmax <= 90 Gy
 """
-SETUP = BeamSetup(
-    gantry_deg=(0.0, 70.0, 160.0, 215.0, 290.0), grid_mm=None, isocentre_mm=(28.0, -44.0, 203.0)
-)
+SETUP = BeamSetup(gantry_deg=(0.0, 70.0, 160.0, 215.0, 290.0), isocentre_mm=(16.0, -54.0, 188.0))
 
 
 @cache
