@@ -8,6 +8,8 @@ import django.utils.timezone
 from django.conf import settings
 from django.db import migrations, models
 
+import planning.models.append_only
+
 
 class Migration(migrations.Migration):
     initial = True
@@ -796,5 +798,9 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="collimator",
             constraint=models.UniqueConstraint(fields=("team", "name"), name="one_mlc_a_name"),
+        ),
+        migrations.AddConstraint(
+            model_name="auditentry",
+            constraint=planning.models.append_only.AppendOnly(name="audit_is_append_only"),
         ),
     ]

@@ -4,6 +4,7 @@ from typing import Any, NoReturn
 
 from django.db import models
 
+from planning.models.append_only import AppendOnly
 from planning.models.people import Team, User
 
 
@@ -35,7 +36,7 @@ class AppendOnlyError(Exception):
         super().__init__("The audit trail is append-only: add an entry instead.")
 
 
-class _AppendOnly(models.QuerySet["AuditEntry"]):
+class _Entries(models.QuerySet["AuditEntry"]):
     def update(self, **kwargs: Any) -> NoReturn:
         raise AppendOnlyError
 
@@ -55,10 +56,11 @@ class AuditEntry(models.Model):
     subject_name = models.TextField(blank=True)
     detail = models.TextField(blank=True)
 
-    objects = _AppendOnly.as_manager()
+    objects = _Entries.as_manager()
 
     class Meta:
         ordering = ["-id"]
+        constraints = [AppendOnly(name="audit_is_append_only")]
         verbose_name_plural = "audit entries"
 
     def __str__(self) -> str:
