@@ -8,6 +8,8 @@ from optimizer.anatomy.model import Anatomy
 from optimizer.arrays import Floats
 from optimizer.dose.influence import Influence
 
+DOSE_LEFT_OUT = "The RTDOSE was left out."  # starts the warning that says why
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ReferenceDose:

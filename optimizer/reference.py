@@ -9,7 +9,7 @@ from optimizer.anatomy.body import with_whole_body
 from optimizer.anatomy.model import Anatomy
 from optimizer.anatomy.resample import on_grid, sample
 from optimizer.arrays import Floats
-from optimizer.case import Case, ReferenceDose
+from optimizer.case import DOSE_LEFT_OUT, Case, ReferenceDose
 from optimizer.dose.influence import Influence
 from optimizer.errors import InputError
 from optimizer.protocol.binding import bind
@@ -27,12 +27,7 @@ def reference_gaps(
     reference: ReferenceDose, anatomy: Anatomy, names: Collection[str] | None = None
 ) -> tuple[str, ...]:
     """Warn of the structures, among `names` if given, that reach beyond the dose's grid."""
-    low, high = reference.grid.bounds_mm()
-    x, y, z = (
-        (anatomy.grid.axis_mm(axis) >= low[axis]) & (anatomy.grid.axis_mm(axis) <= high[axis])
-        for axis in range(3)
-    )
-    beyond = ~(z[:, None, None] & y[:, None] & x).ravel()
+    beyond = anatomy.grid.outside(reference.grid).ravel()
     shares = {
         s.name: 100 * np.count_nonzero(beyond[s.voxels]) / max(len(s.voxels), 1)
         for s in anatomy.structures
@@ -53,10 +48,9 @@ def score_reference(
     """Score the case's own dose, unscaled and on its own voxels. Also returns warnings."""
     reference = case.reference
     if reference is None:
-        raise InputError(
-            "This case came without a dose that can be scored. Give it with its RTDOSE in Gy, or "
-            "with OpenKBP's dose.csv; `hmoea inspect` says if a dose was left out."
-        )
+        why = [warning for warning in case.warnings if warning.startswith(DOSE_LEFT_OUT)]
+        remedy = " ".join(why) or "Give it with its RTDOSE, or with OpenKBP's dose.csv."
+        raise InputError(f"This case has no dose to score. {remedy}")
     grid = reference.grid.covering(*case.anatomy.grid.bounds_mm())
     anatomy = with_whole_body(on_grid(replace(case.anatomy, ct_hu=None), grid))
     bound = bind(

@@ -60,6 +60,12 @@ class Grid:
         low = np.array(self.origin_mm) - spacing / 2
         return low, low + spacing * self.shape[::-1]
 
+    def outside(self, other: "Grid") -> Mask:
+        """Return the cube of the voxels whose centres lie beyond another grid."""
+        low, high = other.bounds_mm()
+        x, y, z = ((self.axis_mm(a) < low[a]) | (self.axis_mm(a) > high[a]) for a in range(3))
+        return z[:, None, None] | y[:, None] | x
+
     def covering(self, low_mm: Floats, high_mm: Floats) -> "Grid":
         """Return the least grid on this one's lattice that covers a box."""
         spacing, corner = np.array(self.spacing_mm), self.bounds_mm()[0]

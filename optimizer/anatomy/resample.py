@@ -48,7 +48,7 @@ def on_grid(anatomy: Anatomy, grid: Grid) -> Anatomy:
         if structure.recipe is not None:
             voxels = _in_step(voxels, structure.recipe, moved)
         if not len(voxels):
-            voxels = _fullest_voxel(structure.voxels, anatomy.grid, grid)
+            voxels = stand_in(anatomy.grid.centres_mm(structure.voxels), grid)
         moved[structure.name] = replace(structure, voxels=voxels)
     ct_hu = None if anatomy.ct_hu is None else average(anatomy.ct_hu, anatomy.grid, grid, AIR_HU)
     return replace(anatomy, grid=grid, structures=tuple(moved.values()), ct_hu=ct_hu)
@@ -88,10 +88,9 @@ def _in_step(voxels: Indices, recipe: Recipe, moved: Mapping[str, Structure]) ->
     return np.intersect1d(voxels, first)
 
 
-def _fullest_voxel(voxels: Indices, old: Grid, new: Grid) -> Indices:
-    """Stand in for a structure that falls between the new centres, so that its goals still hold."""
-    centres = old.centres_mm(voxels)
-    steps = np.array([_nearest(centres[:, axis], new, axis) for axis in (2, 1, 0)])
+def stand_in(points_mm: Floats, new: Grid) -> Indices:
+    """Return the voxel that holds most points, for a structure that falls between the centres."""
+    steps = np.array([_nearest(points_mm[:, axis], new, axis) for axis in (2, 1, 0)])
     steps = steps[:, ((steps >= 0) & (steps < np.array(new.shape)[:, None])).all(axis=0)]
     found, counts = np.unique(np.ravel_multi_index(tuple(steps), new.shape), return_counts=True)
     return found[np.argsort(-counts, kind="stable")[:1]].astype(np.int32)

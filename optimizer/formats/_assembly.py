@@ -85,7 +85,9 @@ def assemble(
     if not kept:
         raise InputError("No structure in the case has any volume. Outline a target and try again.")
 
-    bodies = [s for s in kept if s.kind == "body"] or [s for s in kept if is_body_name(s.name)]
+    bodies = [s for s in kept if s.kind == "body"] or [
+        s for s in kept if is_body_name(s.name) and _is_solid(s, grid)
+    ]
     if bodies:
         body = max(bodies, key=lambda s: len(s.voxels))
         if len(bodies) > 1:
@@ -101,6 +103,11 @@ def assemble(
     if ct_hu is None and not has_matrix:
         reading.warn(NO_CT)
     return Anatomy(grid=grid, structures=tuple(kept), ct_hu=ct_hu, patient_position=position)
+
+
+def _is_solid(structure: Structure, grid: Grid) -> bool:
+    """Tell a body named Skin from the organ of that name, which is a shell."""
+    return np.count_nonzero(fill_cavities(grid.mask(structure.voxels))) < 2 * len(structure.voxels)
 
 
 def _made_body(

@@ -45,7 +45,8 @@ def load_case(
         case = list(found.values())[chosen](reading)
     if pseudonymise and case.dicom:
         code = f"ANON-{secrets.token_hex(4).upper()}"
-        case = replace(case, dicom={"PatientName": code, "PatientID": code})
+        kept = {"PatientName": code, "PatientID": code, "PatientIdentityRemoved": "YES"}
+        case = replace(case, dicom=kept)
     reading.progress(1.0, "Read")
     return case
 

@@ -1,0 +1,37 @@
+"""Figures that let a person see whether a case was read rightly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimizer.anatomy.model import Anatomy
+
+
+@dataclass(frozen=True, kw_only=True)
+class Overlap:
+    target: str
+    structure: str
+    volume_cc: float
+    structure_pct: float
+    target_pct: float
+
+
+def overlaps(anatomy: Anatomy) -> list[Overlap]:
+    """Return what each target shares with each organ and later target. With no targets, all pairs."""
+    tissue = [s for s in anatomy.structures if s.kind in ("target", "organ")]
+    found, done = [], set()
+    for target in [s for s in tissue if s.kind == "target"] or tissue:
+        done.add(target.name)
+        inside = anatomy.mask(target.name).ravel()
+        for other in tissue:
+            if other.name not in done and (shared := int(np.count_nonzero(inside[other.voxels]))):
+                found.append(
+                    Overlap(
+                        target=target.name,
+                        structure=other.name,
+                        volume_cc=shared * anatomy.grid.voxel_cc,
+                        structure_pct=100 * shared / len(other.voxels),
+                        target_pct=100 * shared / len(target.voxels),
+                    )
+                )
+    return found
