@@ -21,6 +21,7 @@ _COMMANDS = {
     "worker": "run one worker",
     "backup": "save the database and files together",
     "restore": "bring a backup back",
+    "password": "give an account a temporary password",
 }
 
 

@@ -1,13 +1,6 @@
-"""Nudges to open sockets. A nudge carries no data: the socket reads the database again."""
+"""Nudges to open sockets. A nudge carries no data, and one that is lost is caught up by polling."""
 
-import logging
-
-from asgiref.sync import async_to_sync
-from channels.layers import get_channel_layer
-from django.db import transaction
-from redis import RedisError
-
-_log = logging.getLogger(__name__)
+from planning.services.live import send_on_commit
 
 
 def user_group(user_id: int) -> str:
@@ -19,19 +12,8 @@ def review_group(run_id: int) -> str:
 
 
 def access_changed(user_id: int) -> None:
-    _nudge(user_group(user_id), "access.changed")
+    send_on_commit(user_group(user_id), {"type": "access.changed"})
 
 
 def review_changed(run_id: int) -> None:
-    _nudge(review_group(run_id), "review.changed")
-
-
-def _nudge(group: str, kind: str) -> None:
-    def send() -> None:
-        try:
-            async_to_sync(get_channel_layer().group_send)(group, {"type": kind})
-        except (RedisError, OSError) as error:
-            # The change is saved, and sockets look for themselves every few seconds.
-            _log.warning("Could not tell %s of a change: %s", group, error)
-
-    transaction.on_commit(send)
+    send_on_commit(review_group(run_id), {"type": "review.changed"})

@@ -1,6 +1,7 @@
 """A person's own session and password."""
 
 from django.contrib import auth, messages
+from django.contrib.auth.forms import AuthenticationForm
 from django.contrib.auth.views import LoginView
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
@@ -13,13 +14,19 @@ from planning.models import Action
 from planning.security import idle
 from planning.services import accounts, audit, notify
 
-log_in = allow(Who.ANYONE)(
-    LoginView.as_view(
-        form_class=LoginForm,
-        template_name="planning/accounts/login.html",
-        redirect_authenticated_user=True,
-    )
-)
+
+class _LoginView(LoginView):
+    form_class = LoginForm
+    template_name = "planning/accounts/login.html"
+    redirect_authenticated_user = True
+
+    def form_valid(self, form: AuthenticationForm) -> HttpResponse:
+        response = super().form_valid(form)
+        idle.note_activity(self.request.session)
+        return response
+
+
+log_in = allow(Who.ANYONE)(_LoginView.as_view())
 
 
 @allow(Who.MEMBERS)

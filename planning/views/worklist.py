@@ -31,7 +31,9 @@ def rows(request: HttpRequest) -> HttpResponse:
 def _context(request: HttpRequest) -> dict[str, Any]:
     user = user_of(request)
     form = WorklistFilter(user, request.GET)
-    runs = worklist.find(user, **form.cleaned_data) if form.is_valid() else worklist.find(user).none()
+    runs = (
+        worklist.find(user, **form.cleaned_data) if form.is_valid() else worklist.find(user).none()
+    )
     counts = worklist.count_by_step(runs)
     step = request.GET.get("step", "")
     if step in Step.values:
