@@ -115,7 +115,7 @@ def _provenance(saved: SavedRun, folder: Path, position: int) -> Provenance:
 def _summarise(subject: Subject, position: int) -> None:
     title = f"Plan {position} ({subject.plan_name})"
     if made := subject.deliverable:
-        title += f": {len(made.segments)} segments, {made.mu:.1f} MU in each of {made.fractions} fractions"
+        title += f": {len(made.segments)} segments, {made.mu:.1f} MU a fraction"
     print(f"{title}.")
     for form in subject.forms:
         print(f"The {form.label} dose {'meets' if form.score.feasible else 'FAILS'} the protocol.")

@@ -6,7 +6,7 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Max
 
-from optimizer.delivery.deliver import deliver, why_undeliverable
+from optimizer.delivery.deliver import check_deliverable, deliver
 from optimizer.delivery.model import GENERIC_COLLIMATOR, Collimator, DeliverablePlan
 from optimizer.errors import InputError
 from optimizer.formats.export.deliverable_json import deliverable_from_json, deliverable_to_json
@@ -35,8 +35,7 @@ def queue_sequencing(
     """Queue the plan's next deliverable form, unless that very work is under way."""
     require_planner_of(user, plan.run)
     require_final(plan)
-    if reason := why_undeliverable(problem_of(plan.run)):
-        raise InputError(reason)
+    check_deliverable(problem_of(plan.run), collimator)
     described = asdict(collimator)
     with transaction.atomic():
         # The lock gives two people who press at once one job, or two versions.

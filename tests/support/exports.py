@@ -27,7 +27,7 @@ PTV,Dmax <= 80 Gy
 Ring,Dmean <= 55 Gy
 Body,Dmax <= 90 Gy
 """
-SETUP = BeamSetup(gantry_deg=(0.0, 70.0, 160.0, 215.0, 290.0), isocentre_mm=(16.0, -54.0, 188.0))
+SETUP = BeamSetup(gantry_deg=(0.0, 50.0, 140.0, 215.0, 310.0), isocentre_mm=(6.0, -52.0, 188.0))
 
 
 @cache
@@ -124,4 +124,7 @@ def datasets_of(subject):
 
 def pdf_pages(content):
     """The text of each page, on one line."""
-    return [" ".join(page.extract_text().split()) for page in PdfReader(io.BytesIO(content)).pages]
+    return [
+        " ".join(page.extract_text().replace("\0", "").split())
+        for page in PdfReader(io.BytesIO(content)).pages
+    ]

@@ -65,7 +65,7 @@ def study_of(case: Case, case_name: str) -> Study:
     digest = hashlib.sha256(repr(shaping).encode()).hexdigest()
     known = {key: value for key, value in case.dicom.items() if key.startswith("Patient") and value}
     attributes = {
-        "PatientName": fitted(case_name.replace("^", " ").replace("=", " "), "LO") + "^",
+        "PatientName": _person_name(case_name),
         "PatientID": f"HMOEA-{digest[:10].upper()}",
         **known,
         "StudyID": "1",
@@ -89,6 +89,12 @@ def anatomy_digest(anatomy: Anatomy) -> str:
     if anatomy.ct_hu is not None:
         digest.update(np.ascontiguousarray(anatomy.ct_hu, "<f4").tobytes())
     return digest.hexdigest()
+
+
+def _person_name(text: str) -> str:
+    """Return a name that has only a family part."""
+    family = fitted(text.replace("^", " ").replace("=", " "), "LO")
+    return f"{family.encode()[:63].decode(errors='ignore')}^"
 
 
 def _uid_from(text: str) -> UID:

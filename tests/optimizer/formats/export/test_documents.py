@@ -44,7 +44,7 @@ def test_the_report_holds_the_decision_the_scores_and_what_repeats_the_run():
         "100 MU give 0.8 Gy",
         "hmoea 0.0.9",
         "seed 4711",
-        "0, 70, 160, 215, 290",
+        "0, 50, 140, 215, 310",
         "PTV,prescribe 60 Gy in 20 fractions",
     ):
         assert expected in text
@@ -72,9 +72,9 @@ def test_the_dvh_table_counts_the_voxels_at_or_above_each_dose():
     rows = {float(row["dose [Gy]"]): row for row in table(subject, "dvh.csv")}
 
     for label, plan in (("ideal", subject.plan), ("deliverable", subject.deliverable)):
-        expected_pct = 100 * np.mean(target_gy(subject, plan.fluence) >= 62.5)
+        expected_pct = 100 * np.mean(target_gy(subject, plan.fluence) >= 60.5)
         assert 0 < expected_pct < 100
-        assert float(rows[62.5][f"PTV: {label} [%]"]) == pytest.approx(expected_pct, abs=1e-3)
+        assert float(rows[60.5][f"PTV: {label} [%]"]) == pytest.approx(expected_pct, abs=1e-3)
     assert set(list(rows[max(rows)].values())[1:]) == {"0"}
 
 
@@ -96,7 +96,7 @@ def test_the_fluence_table_has_a_row_for_each_column_of_the_matrix():
 
     assert [float(row["ideal"]) for row in rows] == pytest.approx(subject.plan.fluence)
     assert [float(row["deliverable"]) for row in rows] == pytest.approx(subject.deliverable.fluence)
-    assert (rows[-1]["beam"], rows[-1]["gantry [deg]"]) == ("5", "290")
+    assert (rows[-1]["beam"], rows[-1]["gantry [deg]"]) == ("5", "310")
     assert float(rows[1]["x [mm]"]) - float(rows[0]["x [mm]"]) == 6
 
 
@@ -133,7 +133,7 @@ def test_a_damaged_or_newer_stored_deliverable_is_refused(stored, cause):
 def test_an_export_that_cannot_be_finished_leaves_none_of_its_files(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
 
-    with pytest.raises(OSError, match="notes.txt"):
+    with pytest.raises(OSError, match="notes"):
         write_files(tmp_path, {"a.dcm": b"a", "notes.txt/b.dcm": b"b"})
 
     assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]

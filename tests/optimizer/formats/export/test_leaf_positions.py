@@ -138,7 +138,7 @@ def test_dose_rebuilt_from_the_plan_and_its_calibration_is_within_2_pct_of_the_r
             [float(first.GantryAngle)],
             tuple(map(float, first.IsocenterPosition)),
             (3.0, 5.0),
-            (132.0, 100.0),
+            (144.0, 120.0),
         )
         metersets = mean_over_beamlets(plan, beam, field.geometry.centres_mm, (3.0, 5.0))
         influence = influence_of(anatomy, field, sample_scatter=False)

@@ -1,0 +1,104 @@
+"""`hmoea export`."""
+
+from dataclasses import replace
+
+import pydicom
+import pytest
+
+from hmoea_site.cli import main
+from optimizer.evolution.events import Result
+from optimizer.evolution.settings import SearchSettings
+from optimizer.formats.protocols import parse_protocol
+from optimizer.formats.run_folder import SavedRun, write_run_folder
+from tests.support.exports import PROTOCOL, SETUP, lopsided_subject, pdf_pages
+
+DOCUMENTS = {"report.pdf", "dvh.csv", "scorecard.csv", "fluence.csv"}
+
+
+@pytest.fixture
+def export(tmp_path):
+    def export(*options, protocol=PROTOCOL, case=None):
+        subject = lopsided_subject()
+        plans = tuple(subject.plans.values())
+        saved = SavedRun(
+            case=case or subject.case,
+            protocol=parse_protocol(protocol),
+            mapping={},
+            setup=SETUP,
+            settings=SearchSettings(),
+            result=Result(
+                status="complete", plans=plans, solves=9, search_seconds=0, refine_seconds=0
+            ),
+        )
+        write_run_folder(tmp_path / "run", saved, subject.problem, dose_seconds=0)
+        return main(["export", str(tmp_path / "run"), "--to", str(tmp_path / "out"), *options])
+
+    return export
+
+
+def names_in(folder):
+    return {path.name for path in folder.glob("*")}
+
+
+def test_the_plan_asked_for_is_written_for_the_collimator_described(export, tmp_path, capsys):
+    status = export(
+        "--plan", "2", "--machine", "Linac 2", "--leaf-width", "10", "--leaf-pairs", "40"
+    )
+
+    assert status == 0
+    slices = {f"CT{number:04}.dcm" for number in range(1, 23)}
+    assert names_in(tmp_path / "out") == DOCUMENTS | slices | {
+        "RTPLAN.dcm",
+        "RTDOSE.dcm",
+        "RTSTRUCT.dcm",
+    }
+    plan = pydicom.dcmread(tmp_path / "out/RTPLAN.dcm")
+    beam = plan.BeamSequence[0]
+    assert (plan.RTPlanLabel, beam.TreatmentMachineName) == ("P9", "Linac 2")
+    assert beam.BeamLimitingDeviceSequence[2].LeafPositionBoundaries == list(range(-200, 201, 10))
+    assert "Plan 2 (P9)" in capsys.readouterr().out
+
+
+def test_a_prescription_without_fractions_is_refused(export, tmp_path, capsys):
+    status = export("--plan", "1", protocol=PROTOCOL.replace(" in 20 fractions", ""))
+
+    assert (status, names_in(tmp_path / "out")) == (2, set())
+    assert "no number of fractions" in capsys.readouterr().err
+
+
+def test_without_beam_geometry_it_says_what_is_left_out_and_writes_the_rest(
+    export, tmp_path, capsys
+):
+    influence = lopsided_subject().problem.influence
+    bare = replace(influence, beamlets=replace(influence.beamlets, geometry=None))
+
+    status = export("--plan", "1", case=replace(lopsided_subject().case, influence=bare))
+
+    assert (status, names_in(tmp_path / "out")) == (0, DOCUMENTS)
+    message = capsys.readouterr().err
+    assert "no RT Plan or RT Dose" in message
+    assert "geometry" in message
+    assert "ideal dose alone" in pdf_pages((tmp_path / "out/report.pdf").read_bytes())[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--plan", "0"], "from 1 to 2"),
+        (["--plan", "3"], "from 1 to 2"),
+        (["--plan", "1", "--transmission", "1.5"], "transmission"),
+    ],
+)
+def test_bad_options_are_refused_with_their_cause(options, cause, export, capsys):
+    assert export(*options) == 2
+    assert cause in capsys.readouterr().err
+
+
+def test_a_file_of_the_clinics_is_never_overwritten(export, tmp_path, capsys):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/RTPLAN.dcm").write_text("theirs")
+
+    assert export("--plan", "1") == 2
+    assert "already holds RTPLAN.dcm" in capsys.readouterr().err
+    assert names_in(tmp_path / "out") == {"RTPLAN.dcm"}
+    assert (tmp_path / "out/RTPLAN.dcm").read_text() == "theirs"
