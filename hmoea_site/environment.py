@@ -5,6 +5,7 @@ import secrets
 from pathlib import Path
 from typing import Any
 from urllib.parse import SplitResult, quote, urlsplit
+from zoneinfo import ZoneInfo
 
 import dj_database_url
 from filelock import FileLock
@@ -103,3 +104,14 @@ def positive(name: str, default: float) -> float:
     if not 0.0 < value < float("inf"):
         raise InputError(f"{name} is {text!r}. Give a positive number, or unset it.")
     return value
+
+
+def time_zone() -> str:
+    name = os.environ.get("HMOEA_TIME_ZONE", "").strip() or "UTC"
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"HMOEA_TIME_ZONE is {name!r}. Give a name such as Europe/Amsterdam, or unset it."
+        ) from None
+    return name

@@ -1,7 +1,5 @@
 """One set of settings for one machine and for a department, chosen by the environment."""
 
-import os
-
 from hmoea_site import environment
 
 HMOEA_HOME = environment.home()
@@ -50,7 +48,7 @@ TEMPLATES = [
 ]
 LANGUAGE_CODE = "en-gb"
 USE_I18N = False
-TIME_ZONE = os.environ.get("HMOEA_TIME_ZONE") or "UTC"
+TIME_ZONE = environment.time_zone()
 
 # Data
 

@@ -4,12 +4,12 @@ import hashlib
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from django.db import transaction
 from django.db.models import F
 
 from optimizer import problem as science
 from optimizer.arrays import Floats
+from optimizer.decision.figures import dvh_json
 from optimizer.errors import InputError
 from optimizer.evolution.events import Result
 from optimizer.evolution.settings import MAX_SOLVES
@@ -19,9 +19,6 @@ from planning.models import Action, Plan, Run, User
 from planning.services import audit
 from planning.services.problems import problem_of
 from planning.services.runs import require_planner_of
-
-_DVH_STEPS_TO_PRESCRIPTION = 100
-_DVH_MOST_STEPS = 400
 
 
 def fluence_of(row: Plan) -> Floats:
@@ -70,7 +67,7 @@ def store_plan(run: Run, problem: science.Problem, plan: science.Plan) -> dict[s
         "fluence_file": name,
         "feasible": plan.feasible,
         "summary": plan_to_json(plan),
-        "dvh": _dvh(problem, plan),
+        "dvh": dvh_json(problem.protocol, problem.influence.dose_gy(plan.fluence)),
     }
 
 
@@ -100,18 +97,3 @@ def save_blend(user: User, run: Run, plan: science.Plan, shares: Mapping[Any, fl
         audit.record(user, Action.SAVED_PLAN, run, row.name)
         run.changed()
     return row
-
-
-def _dvh(problem: science.Problem, plan: science.Plan) -> dict[str, Any]:
-    """The per cent of each structure at or above each multiple of a step."""
-    dose_gy = problem.influence.dose_gy(plan.fluence)
-    step_gy = max(
-        problem.protocol.prescription_gy / _DVH_STEPS_TO_PRESCRIPTION,
-        float(dose_gy.max()) / _DVH_MOST_STEPS,
-    )
-    steps = (np.maximum(dose_gy, 0.0) / step_gy).astype(np.intp)
-    curves = {}
-    for name, rows in problem.protocol.rows.items():
-        at_or_above = np.bincount(steps[rows])[::-1].cumsum()[::-1]
-        curves[name] = [*np.round(100.0 * at_or_above / len(rows), 3).tolist(), 0.0]
-    return {"step_gy": step_gy, "volume_pct": curves}

@@ -3,7 +3,7 @@
 import queue
 import threading
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
 from importlib.metadata import version
@@ -19,6 +19,7 @@ from planning.services.claims import Claim
 from planning.services.plans import plan_of
 from planning.services.problems import ensure_influence, problem_on
 from planning.services.recording import DOSE_SHARE, Recorder
+from planning.services.workspace import figures
 
 _BATCH_SECONDS = 0.1  # the least time between two writes
 _BATCH_EVENTS = 100
@@ -36,6 +37,7 @@ def perform_run(run: Run, claim: Claim) -> None:
     with closing(_in_batches(found)) as batches:
         for batch in batches:
             recorder.record(batch)
+    figures.warm(run)
 
 
 def begin_run(run: Run, claim: Claim) -> tuple[Problem, Recorder]:
@@ -65,14 +67,14 @@ def _inheritance(run: Run) -> dict[str, Any]:
         return {}
     rows = [row for row in run.parent.plans.shown() if not row.is_blend]
     plans = {row.pk: plan_of(row) for row in rows}
-    if run.around is not None and run.around.is_blend:
+    if (blend := run.around) is not None and blend.is_blend:
         # A blend has no genes of its own, so it borrows those of its largest part.
-        largest = max(rows, key=lambda row: run.around.shares.get(str(row.number), 0.0))  # type: ignore[union-attr]
-        plans[run.around.pk] = replace(plan_of(run.around), genes=plans[largest.pk].genes)
+        largest = max(rows, key=lambda row: blend.shares.get(str(row.number), 0.0))
+        plans[blend.pk] = replace(plan_of(blend), genes=plans[largest.pk].genes)
     return {"start_from": tuple(plans.values()), "around": plans.get(run.around_id or 0)}
 
 
-def _in_batches(found: Iterator[Event]) -> Generator[list[Event], None, None]:
+def _in_batches(found: Generator[Event, None, None]) -> Generator[list[Event], None, None]:
     """Drive the search on a thread of its own, so that it never waits for the database."""
     waiting: queue.SimpleQueue[Event | BaseException] = queue.SimpleQueue()
     stop = threading.Event()
@@ -80,7 +82,7 @@ def _in_batches(found: Iterator[Event]) -> Generator[list[Event], None, None]:
     def drive() -> None:
         last: Event | BaseException = RuntimeError("The search ended without a result.")
         try:
-            with closing(found):  # type: ignore[type-var]
+            with closing(found):
                 for event in found:
                     if stop.is_set() or isinstance(event, Finished):
                         last = event

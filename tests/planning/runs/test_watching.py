@@ -1,0 +1,80 @@
+from planning.models import Run
+from planning.services import jobs, live, runs, watching
+from planning.services.searching import begin_run
+from tests.support.browser import session_cookie
+from tests.support.data import small_search
+from tests.support.sockets import View, Watcher
+
+
+def final_objectives():
+    return {plan.id: list(plan.objectives) for plan in small_search()[-1].result.plans}
+
+
+def take_up():
+    claim = jobs.claim_next()
+    return claim, begin_run(claim.job, claim)[1]
+
+
+def test_watchers_end_with_the_final_set_whenever_they_join_and_however_seldom_they_look(
+    queued_run,
+):
+    _, recorder = take_up()
+    events, watchers = small_search(), []
+
+    for step, at in enumerate(range(0, len(events), 7), 1):
+        watchers.append((watching.Watcher(queued_run.pk), View()))
+        recorder.record(events[at : at + 7])
+        for seldom, (watcher, view) in enumerate(watchers, 1):
+            if step % seldom == 0 and (message := watcher.news()):
+                view.apply(message)
+
+    for watcher, view in watchers:
+        if message := watcher.news():
+            view.apply(message)
+        assert (view.objectives, view.snapshots) == (final_objectives(), 1)
+        assert watcher.news() is None
+
+
+def test_a_watcher_starts_afresh_when_another_worker_begins_the_record_again(queued_run):
+    watcher, view = watching.Watcher(queued_run.pk), View()
+    claim, recorder = take_up()
+    recorder.record(small_search()[:30])
+    view.apply(watcher.news())
+    kept = dict(queued_run.plans.values_list("number", "pk"))
+
+    claim.release()
+    take_up()[1].record(small_search())
+    view.apply(watcher.news())
+
+    assert (view.objectives, view.snapshots) == (final_objectives(), 2)
+    assert kept.items() <= dict(queued_run.plans.values_list("number", "pk")).items()
+
+
+def test_a_saved_run_reopens_as_it_ended(finished_run):
+    snapshot = watching.snapshot(finished_run)
+
+    assert [plan["number"] for plan in snapshot["plans"]] == list(final_objectives())
+    assert snapshot["history"][-1]["plans"] == list(final_objectives())
+
+
+def test_a_socket_follows_a_run_from_the_queue_to_its_end(site, make_run, clinician):
+    ahead, run = make_run(finish=False), make_run(finish=False)
+
+    with Watcher(site.url, run.pk, session_cookie(clinician)) as watcher:
+        watcher.until(status="queued", place=2, workers=0)
+        runs.cancel_run(clinician, ahead)
+        watcher.until(place=1)
+        live.publish(run.pk, {"type": "note", "text": "<b>"})
+        assert watcher.next() == {"type": "note", "text": "<b>"}
+        jobs.work_off()
+        watcher.until(status="done")
+
+    assert (watcher.objectives, watcher.snapshots) == (final_objectives(), 1)
+
+
+def test_a_socket_notices_a_change_of_which_it_was_never_told(site, queued_run, clinician):
+    with Watcher(site.url, queued_run.pk, session_cookie(clinician)) as watcher:
+        watcher.until(status="queued")
+        Run.objects.update(status="cancelled")
+
+        assert watcher.next()["run"]["status"] == "cancelled"
