@@ -43,6 +43,7 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("name", models.CharField(max_length=200)),
+                ("retired", models.BooleanField(default=False)),
             ],
         ),
         migrations.CreateModel(
@@ -181,6 +182,8 @@ class Migration(migrations.Migration):
                 ),
                 ("name", models.CharField(max_length=200)),
                 ("file", models.CharField(max_length=200)),
+                ("previous_file", models.CharField(blank=True, max_length=200)),
+                ("summary", models.JSONField(default=dict)),
                 ("created_at", models.DateTimeField(auto_now_add=True)),
                 (
                     "created_by",
@@ -323,10 +326,13 @@ class Migration(migrations.Migration):
                 ),
                 ("number", models.PositiveIntegerField()),
                 ("text", models.TextField()),
+                ("source", models.TextField(blank=True)),
+                ("note", models.CharField(blank=True, max_length=200)),
                 ("created_at", models.DateTimeField(auto_now_add=True)),
                 (
                     "created_by",
                     models.ForeignKey(
+                        null=True,
                         on_delete=django.db.models.deletion.PROTECT,
                         related_name="+",
                         to=settings.AUTH_USER_MODEL,
@@ -657,10 +663,33 @@ class Migration(migrations.Migration):
             model_name="protocol",
             name="team",
             field=models.ForeignKey(
+                null=True,
                 on_delete=django.db.models.deletion.PROTECT,
                 related_name="protocols",
                 to="planning.team",
             ),
+        ),
+        migrations.CreateModel(
+            name="ConfirmedName",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("protocol_name", models.TextField()),
+                ("case_name", models.TextField()),
+                ("confirmed_at", models.DateTimeField(auto_now=True)),
+                (
+                    "team",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="planning.team",
+                    ),
+                ),
+            ],
         ),
         migrations.CreateModel(
             name="Collimator",
@@ -691,6 +720,75 @@ class Migration(migrations.Migration):
             ],
             options={
                 "ordering": ["name"],
+            },
+        ),
+        migrations.CreateModel(
+            name="CaseImport",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("queued", "Queued"),
+                            ("running", "Running"),
+                            ("done", "Done"),
+                            ("failed", "Failed"),
+                            ("cancelled", "Cancelled"),
+                        ],
+                        db_index=True,
+                        default="queued",
+                        max_length=16,
+                    ),
+                ),
+                ("progress", models.FloatField(default=0.0)),
+                ("message", models.CharField(blank=True, max_length=200)),
+                ("error", models.TextField(blank=True)),
+                ("attempt", models.PositiveIntegerField(default=0)),
+                ("crashes", models.PositiveSmallIntegerField(default=0)),
+                ("queued_at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("started_at", models.DateTimeField(blank=True, null=True)),
+                ("heartbeat_at", models.DateTimeField(blank=True, null=True)),
+                ("ended_at", models.DateTimeField(blank=True, null=True)),
+                ("name", models.CharField(blank=True, max_length=200)),
+                ("pseudonymise", models.BooleanField(default=False)),
+                ("folder", models.CharField(max_length=200)),
+                ("case_file", models.CharField(max_length=200)),
+                ("answers", models.JSONField(default=dict)),
+                ("question", models.JSONField(default=dict)),
+                (
+                    "case",
+                    models.OneToOneField(
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="planning.case",
+                    ),
+                ),
+                (
+                    "created_by",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+                (
+                    "team",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="planning.team",
+                    ),
+                ),
+            ],
+            options={
+                "abstract": False,
             },
         ),
         migrations.AddField(
@@ -794,6 +892,18 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="selection",
             constraint=models.UniqueConstraint(fields=("run", "number"), name="one_next_choice"),
+        ),
+        migrations.AddConstraint(
+            model_name="protocol",
+            constraint=models.UniqueConstraint(
+                condition=models.Q(("team", None)), fields=("name",), name="one_builtin_a_name"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="confirmedname",
+            constraint=models.UniqueConstraint(
+                fields=("team", "protocol_name", "case_name"), name="one_confirmation_a_pair"
+            ),
         ),
         migrations.AddConstraint(
             model_name="collimator",

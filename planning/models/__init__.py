@@ -3,6 +3,7 @@
 from planning.models.audit import Action as Action
 from planning.models.audit import AuditEntry as AuditEntry
 from planning.models.cases import Case as Case
+from planning.models.cases import CaseImport as CaseImport
 from planning.models.comments import Comment as Comment
 from planning.models.delivery import Collimator as Collimator
 from planning.models.delivery import Deliverable as Deliverable
@@ -13,6 +14,7 @@ from planning.models.people import LoginAttempt as LoginAttempt
 from planning.models.people import Role as Role
 from planning.models.people import Team as Team
 from planning.models.people import User as User
+from planning.models.protocols import ConfirmedName as ConfirmedName
 from planning.models.protocols import Protocol as Protocol
 from planning.models.protocols import ProtocolVersion as ProtocolVersion
 from planning.models.runs import Plan as Plan

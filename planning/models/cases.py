@@ -1,18 +1,59 @@
-"""An imported patient."""
+"""An imported patient, and an upload on its way to becoming one."""
 
 from django.conf import settings
 from django.db import models
+from django.urls import reverse
 
+from planning import storage
+from planning.models.jobs import Job
 from planning.models.people import Team
 
 
 class Case(models.Model):
+    """The patient's identifiers are in the case file only, never in a row."""
+
     team = models.ForeignKey(Team, models.PROTECT, related_name="cases")
     name = models.CharField(max_length=200)
     # Our case file, by its name in storage. Runs point at it, so a change writes a new file.
     file = models.CharField(max_length=200)
+    # Kept until the next change, for a run that was being queued at the moment of this one.
+    previous_file = models.CharField(max_length=200, blank=True)
+    summary = models.JSONField(default=dict)  # from `case_summary.summarise`
     created_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
     created_at = models.DateTimeField(auto_now_add=True)
 
     def __str__(self) -> str:
         return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("planning:case-detail", args=[self.pk])
+
+
+class CaseImport(Job):
+    """Uploaded files. A `Case` exists only once they have been read in full."""
+
+    handler = "planning.services.case_import.perform"
+
+    team = models.ForeignKey(Team, models.PROTECT, related_name="+")
+    name = models.CharField(max_length=200, blank=True)
+    created_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    pseudonymise = models.BooleanField(default=False)
+    folder = models.CharField(max_length=200)  # of the uploaded files, in storage
+    case_file = models.CharField(max_length=200)  # named beforehand, so that none is orphaned
+    answers = models.JSONField(default=dict)
+    question = models.JSONField(default=dict)  # {"key", "text", "choices"} while one is open
+    case = models.OneToOneField(Case, models.CASCADE, null=True, related_name="+")
+
+    def __str__(self) -> str:
+        return self.name or f"Upload {self.pk}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("planning:case-import", args=[self.pk])
+
+    def ended(self) -> None:
+        row = CaseImport.objects.filter(pk=self.pk).first()
+        if row is not None and (row.is_active or row.question):
+            return
+        storage.remove(self.folder)
+        if not Case.objects.filter(file=self.case_file).exists() and not (row and row.case_id):
+            storage.remove(self.case_file)
