@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from optimizer.errors import InputError
 from optimizer.formats.protocol_cells import Row
+from optimizer.formats.safe_text import plain_text, spreadsheet_text
 from optimizer.protocol.notation import MAX_GOAL_CHARACTERS, PRIORITIES, looks_like_goal, normalise
 from optimizer.protocol.quantities import NUMBER, UNIT
 from optimizer.protocol.reading import Line
@@ -25,7 +26,6 @@ _HEADINGS = {
 _ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in headings.split()}
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 _GOAL_SIGNS = re.compile(r"[<>≤≥]|,\s*(?:prescr|minimi)", re.IGNORECASE)
-_FORMULA_GUARD = re.compile(r"^'(?='*[=+\-@#])")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +36,15 @@ class _Header:
 
     def cell(self, cells: Sequence[str], role: str) -> str:
         return next((c for c, own in zip(cells, self.roles, strict=False) if own == role), "")
+
+
+def guarded(structure: str) -> str:
+    """Return a name as a cell that is taken neither for a formula nor for a comment."""
+    return f"'{structure}" if re.match("'*#", structure) else spreadsheet_text(structure)
+
+
+def _unguarded(cell: str) -> str:
+    return cell[1:] if re.match("'+#", cell) else plain_text(cell)
 
 
 def _role(heading: str) -> str:
@@ -178,7 +187,7 @@ def _goal_line(
         if not above:
             raise InputError("The goal has no structure. Name one in the first column.")
         notes.append(f"With no structure named, the row continues {above!r}.")
-    structure = _FORMULA_GUARD.sub("", structure) or above
+    structure = _unguarded(structure) or above
     return replace(line, structure=structure, goal=goal, priority=priority, notes=tuple(notes))
 
 

@@ -3,13 +3,12 @@
 import csv
 import io
 import os
-import re
 from importlib import resources
 from pathlib import Path
 
 from optimizer.errors import InputError
 from optimizer.formats.protocol_cells import MAX_BYTES, decode, split_rows, text_lines
-from optimizer.formats.protocol_layout import fit, lay_out
+from optimizer.formats.protocol_layout import fit, guarded, lay_out
 from optimizer.formats.protocol_workbook import read_sheets
 from optimizer.protocol.model import Protocol
 from optimizer.protocol.notation import Goal
@@ -49,27 +48,29 @@ def read_source(source: str | os.PathLike[str]) -> Reading:
 def read_protocol(content: str | bytes) -> Reading:
     """Read text or a file's bytes. Faults are returned in the reading, not raised."""
     try:
-        if len(content) > MAX_BYTES:
-            raise InputError(
-                f"The protocol is over the limit of {MAX_BYTES // 10**6} MB. "
-                "Check that it is the right file."
-            )
-        if isinstance(content, str):
-            return _read_text(content, [])
-        return _read_workbook(content) if content[:2] == b"PK" else _read_text(*decode(content))
+        text, notes = table_text(content)
+        lines, separators = text_lines(text)
+        tables = {separator: split_rows(lines, separator) for separator in separators}
+        separator = max(tables, key=lambda each: fit(tables[each]))
+        written, more = lay_out(tables[separator], by_commas=separator == ",")
     except InputError as error:
         return Reading(lines=(), protocol=None, errors=(str(error),))
-
-
-def _read_text(text: str, notes: list[str]) -> Reading:
-    lines, separators = text_lines(text)
-    tables = {separator: split_rows(lines, separator) for separator in separators}
-    separator = max(tables, key=lambda each: fit(tables[each]))
-    written, more = lay_out(tables[separator], by_commas=separator == ",")
     return read_lines(written, notes + more)
 
 
-def _read_workbook(data: bytes) -> Reading:
+def table_text(content: str | bytes) -> tuple[str, list[str]]:
+    """Return a file as text with the same row numbers, and notes on how it was opened."""
+    if len(content) > MAX_BYTES:
+        raise InputError(
+            f"The protocol is over the limit of {MAX_BYTES // 10**6} MB. "
+            "Check that it is the right file."
+        )
+    if isinstance(content, str):
+        return content, []
+    return _workbook_text(content) if content.startswith(b"PK\x03\x04") else decode(content)
+
+
+def _workbook_text(data: bytes) -> tuple[str, list[str]]:
     sheets = read_sheets(data)
     tables = [title for title, rows in sheets.items() if any(fit(rows))] or list(sheets)[:1]
     if len(tables) > 1:
@@ -77,9 +78,12 @@ def _read_workbook(data: bytes) -> Reading:
             f"The workbook has a protocol on each of the sheets {', '.join(map(repr, tables))}. "
             "Hide or delete all but one, or save that one as CSV."
         )
-    notes = [f"Sheet {title!r} has no goals, and is not read." for title in sheets.keys() - tables]
-    written, more = lay_out(sheets[tables[0]] if tables else [], by_commas=False)
-    return read_lines(written, sorted(notes) + more)
+    cells = {row.number: row.cells for title in tables for row in sheets[title]}
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerows(cells.get(place + 1, ()) for place in range(max(cells, default=0)))
+    unread = (title for title in sheets if title not in tables)
+    return text.getvalue(), [f"Sheet {title!r} has no goals, and is not read." for title in unread]
 
 
 def protocol_rows(protocol: Protocol) -> list[tuple[str, str, str]]:
@@ -98,12 +102,13 @@ def protocol_text(protocol: Protocol) -> str:
     rows = protocol_rows(protocol)
     columns = 2 if all(priority in ("", "must", "1") for *_, priority in rows) else 3
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
+    # Where the list separator is a semicolon, an unquoted one would begin a new cell.
+    splits = any(";" in structure for structure, *_ in rows)
+    quoting = csv.QUOTE_ALL if splits else csv.QUOTE_MINIMAL
+    writer = csv.writer(text, lineterminator="\n", quoting=quoting)
     writer.writerow(("structure", "goal", "priority")[:columns])
     for structure, goal, priority in rows:
-        # The apostrophe keeps a spreadsheet from running a name as a formula.
-        guard = "'" if re.match(r"'*[=+\-@#]", structure) else ""
-        writer.writerow((guard + structure, goal, priority)[:columns])
+        writer.writerow((guarded(structure), goal, priority)[:columns])
     return text.getvalue()
 
 

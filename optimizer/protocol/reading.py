@@ -39,6 +39,10 @@ class Reading:
         by_row = (f"Row {line.row}: {note}" for line in self.lines for note in line.notes)
         return (*self.notes, *by_row)
 
+    @property
+    def faulty_rows(self) -> tuple[int, ...]:
+        return tuple(line.row for line in self.lines if line.error)
+
     def checked(self) -> Protocol:
         """Return the protocol, or raise one error that names the rows at fault."""
         if self.protocol is not None:

@@ -1,7 +1,7 @@
 """A protocol's structure names, `A-B` among them, resolved to a case's voxels."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -10,7 +10,7 @@ import numpy as np
 from optimizer.arrays import Indices
 from optimizer.errors import InputError
 from optimizer.protocol.model import Protocol
-from optimizer.protocol.names import mismatch, suggest_mapping
+from optimizer.protocol.names import mismatch, organ_of, suggest_mapping
 
 StructureMapping = Mapping[str, str | None]
 
@@ -19,6 +19,10 @@ _MINUS = re.compile("[-−–]")
 
 class MissingStructureError(InputError):
     """The case lacks structures that the protocol needs."""
+
+    def __init__(self, message: str, names: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.names = tuple(names)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,16 +55,45 @@ def split_difference(name: str, is_known: Callable[[str], bool]) -> tuple[str, .
     return best(0)[2]
 
 
-def protocol_terms(protocol: Protocol, case_names: Collection[str]) -> tuple[str, ...]:
-    """Return the names that a person has to pair with the case's: for `A-B`, A and B."""
-    known = {name.casefold() for name in (*case_names, *protocol.optional)}
+@dataclass(frozen=True, kw_only=True)
+class Pairing:
+    """The names that a person has to pair with a case's, and our suggestions."""
+
+    terms: tuple[str, ...]  # for A-B, A and B
+    wholes: Mapping[str, tuple[str, ...]]  # names that may be one structure or these parts
+    suggested: Mapping[str, str]
+
+
+def pair_names(
+    protocol: Protocol,
+    case_names: Sequence[str],
+    body: str,
+    remembered: Collection[tuple[str, str]] = (),
+) -> Pairing:
+    known = {name.casefold() for name in (*case_names, *protocol.optional, "body")}
     named = {name.casefold() for name in protocol.structures}
-    terms: list[str] = []
-    for name in protocol.structures:
+
+    def parts_of(name: str) -> tuple[str, ...]:
         others = known | (named - {name.casefold()})
-        terms += split_difference(name, lambda part: part.casefold() in others)  # noqa: B023
-    first = {term.casefold(): term for term in reversed(terms)}
-    return tuple(dict.fromkeys(first[term.casefold()] for term in terms))
+        return split_difference(name, lambda part: part.casefold() in others)
+
+    splits = {name: parts_of(name) for name in protocol.structures}
+    spellings: dict[str, str] = {}
+    for parts in splits.values():
+        for part in parts:
+            spellings.setdefault(part.casefold(), part)
+    terms = tuple(spellings.values())
+    suggested = suggest_mapping(terms, case_names, remembered)
+    suggested |= {t: body for t in terms if t not in suggested and organ_of(t) == "body"}
+    understood = known | named | {term.casefold() for term in suggested}
+    wholes = {
+        name: parts
+        for name, parts in splits.items()
+        if any(part.casefold() not in understood for part in parts)
+    }
+    free = [name for name in case_names if name not in suggested.values()]
+    suggested |= suggest_mapping(list(wholes), free, remembered)
+    return Pairing(terms=terms, wholes=wholes, suggested=suggested)
 
 
 class Regions:
@@ -81,8 +114,16 @@ class Regions:
         self.warnings: list[str] = []
         self._check_mapping(protocol, mapping or {})
         resolved = {name: self._resolve(name) for name in protocol.structures}
-        if self._missing:
-            raise MissingStructureError(self._missing_message(protocol))
+        names = list(structures)
+        suggested = pair_names(protocol, names, body).suggested
+        if missing := list(dict.fromkeys(self._missing)):
+            raise MissingStructureError(_missing_message(missing, names, suggested), missing)
+        self.warnings += [
+            f"The optional {name!r} is not applied, though the case's {suggested[name]!r} may be "
+            "the same. If so, map one to the other."
+            for name in protocol.optional
+            if name in suggested and not self._is_known(name)
+        ]
         self.applied = {name: region for name, region in resolved.items() if region is not None}
 
     def _check_mapping(self, protocol: Protocol, mapping: StructureMapping) -> None:
@@ -97,7 +138,7 @@ class Regions:
             if theirs is None:
                 continue
             if self._in_case(theirs) is None:
-                raise MissingStructureError(
+                raise InputError(
                     f"{ours!r} is mapped to {theirs!r}, which the case lacks. "
                     f"Choose one of: {', '.join(self._structures)}."
                 )
@@ -141,6 +182,8 @@ class Regions:
                 used.append(term)
             elif optional and not (self._is_known(term) or term.casefold() in self._optional):
                 return None  # "PTV-boost" is then an absent structure, not a difference
+            elif term in self._missing and term.casefold() not in self._named:
+                self._missing.append(name)  # It may be one name that holds a hyphen.
             else:
                 self.warnings.append(f"{name!r} keeps all its voxels of {term!r}, which is absent.")
         if len(rows):
@@ -148,20 +191,17 @@ class Regions:
         if not optional and terms[0].casefold() not in self._optional:
             raise InputError(
                 f"{name!r} has no voxels on this grid, so its goals cannot be judged. Choose a "
-                f"finer grid or another structure, or waive it (--map '{name}=')."
+                "finer grid or another structure, or waive it."
             )
         self.warnings.append(f"{name!r} has no voxels on this grid, so its goals are not applied.")
         return None
 
-    def _missing_message(self, protocol: Protocol) -> str:
-        missing, names = list(dict.fromkeys(self._missing)), list(self._structures)
-        suggested = suggest_mapping(protocol_terms(protocol, names), names)
-        hints = " ".join(
-            f"--map '{name}={suggested[name]}'" for name in missing if name in suggested
-        )
-        return (
-            f"The case has no structure named {' or '.join(map(repr, missing))}. "
-            f"It has: {', '.join(names)}. Map each to one of those "
-            f"({f'perhaps {hints}' if hints else '--map NAME=CASE_NAME'}), waive it "
-            f"(--map '{missing[0]}='), or give it an 'optional' row in the protocol."
-        )
+
+def _missing_message(missing: list[str], names: list[str], suggested: Mapping[str, str]) -> str:
+    hints = " ".join(f"--map '{name}={suggested[name]}'" for name in missing if name in suggested)
+    return (
+        f"The case has no structure named {' or '.join(map(repr, missing))}. "
+        f"It has: {', '.join(names)}. Map each to one of those "
+        f"({f'perhaps {hints}' if hints else '--map NAME=CASE_NAME'}), waive it "
+        f"(--map '{missing[0]}='), or give it an 'optional' row in the protocol."
+    )

@@ -1,13 +1,15 @@
-"""New protocols from old: broken limits made wishes or eased, and a limit tightened."""
+"""New protocols from old: limits eased, made wishes or tightened, and another prescription."""
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from optimizer.errors import InputError
-from optimizer.protocol.metrics import Dmax, DoseAtVolume
-from optimizer.protocol.model import Limit, Protocol
+from optimizer.protocol.metrics import Dmax, DoseAtVolume, Metric, VolumeAtDose
+from optimizer.protocol.model import Limit, Prescription, Protocol
+from optimizer.protocol.names import is_target_name
 from optimizer.protocol.notation import parse_goal
+from optimizer.protocol.ntcp import Ntcp
 from optimizer.protocol.quantities import GoalContext, tidy
 from optimizer.protocol.scoring import Criterion
 
@@ -83,3 +85,46 @@ def tightened(protocol: Protocol, structure: str, goal: str) -> Protocol:
             )
         limits[limits.index(old)] = new
     return replace(protocol, limits=tuple(dict.fromkeys([*limits, new])))
+
+
+def represcribed(protocol: Protocol, dose_gy: float, fractions: int | None) -> Protocol:
+    """Change the highest prescription, and every dose on a target in proportion.
+
+    Organs keep their limits, which do not follow from the prescription.
+    """
+    highest = protocol.highest_prescription
+    if highest is None:
+        raise InputError("The protocol has no prescription to replace. Name the target.")
+    targets = {prescription.structure for prescription in protocol.prescriptions}
+
+    def scaled(old_gy: float) -> float:
+        return tidy(old_gy * dose_gy / highest.dose_gy)
+
+    def on_target(structure: str) -> bool:
+        return structure in targets or is_target_name(structure)
+
+    def metric_of(structure: str, metric: Metric) -> Metric:
+        if isinstance(metric, Ntcp):
+            if fractions is None:
+                raise InputError("NTCP needs the number of fractions. Keep the prescription.")
+            return replace(metric, fractions=fractions)
+        if isinstance(metric, VolumeAtDose) and on_target(structure):
+            return replace(metric, dose_gy=scaled(metric.dose_gy))
+        return metric
+
+    def limit_of(old: Limit) -> Limit:
+        moves = on_target(old.structure) and old.metric.unit == "Gy"
+        bound = scaled(old.bound) if moves else old.bound
+        return replace(old, metric=metric_of(old.structure, old.metric), bound=bound)
+
+    return replace(
+        protocol,
+        prescriptions=tuple(
+            Prescription(structure=old.structure, dose_gy=scaled(old.dose_gy), fractions=fractions)
+            for old in protocol.prescriptions
+        ),
+        limits=tuple(map(limit_of, protocol.limits)),
+        objectives=tuple(
+            replace(old, metric=metric_of(old.structure, old.metric)) for old in protocol.objectives
+        ),
+    )

@@ -4,9 +4,11 @@ from django.urls import include, path
 
 app_name = "planning"
 urlpatterns = [
+    path("", include("planning.urls.cases")),
     path("", include("planning.urls.worklist")),
     path("", include("planning.urls.review")),
     path("", include("planning.urls.accounts")),
     path("", include("planning.urls.runs")),
+    path("", include("planning.urls.protocols")),
     path("", include("planning.urls.delivery")),
 ]

@@ -1,0 +1,207 @@
+"""What is settled before a run: the pair, the structures' names, the beams and the search."""
+
+import re
+from typing import Any
+
+from django import forms
+from django.db.models import BooleanField, ExpressionWrapper, Q
+
+from optimizer.dose.beams import BeamSetup, equally_spaced_deg
+from optimizer.dose.layout import MAX_BEAMS, check_setup
+from optimizer.errors import InputError
+from optimizer.evolution.settings import MAX_PLANS, MAX_SOLVES, SearchSettings
+from planning.access import cases_of, protocols_of
+from planning.models import Protocol, User
+from planning.services.run_again import WAYS
+from planning.services.starting import Choices, Start
+
+_WAIVE = "waive"
+_IN_CASE = "is:"
+
+
+class _ProtocolField(forms.ModelChoiceField):
+    def label_from_instance(self, obj: Protocol) -> str:
+        return f"{obj.name} (built-in example)" if obj.is_builtin else obj.name
+
+
+class PairForm(forms.Form):
+    def __init__(self, *args: Any, user: User, **kwargs: Any) -> None:
+        super().__init__(*args, label_suffix="", **kwargs)
+        self.cases = cases_of(user).exclude(file="").order_by("-pk")
+        protocols = protocols_of(user).filter(retired=False)
+        built_in = ExpressionWrapper(Q(team=None), BooleanField())
+        self.fields["case"] = forms.ModelChoiceField(self.cases, empty_label="Choose a case")
+        self.fields["protocol"] = _ProtocolField(
+            protocols.order_by(built_in, "name"), empty_label="Choose a protocol"
+        )
+
+
+class ChoicesForm(forms.Form):
+    """Which structure is which, and whose prescription holds."""
+
+    plan_prescription = forms.BooleanField(required=False)
+
+    def __init__(self, *args: Any, start: Start, **kwargs: Any) -> None:
+        super().__init__(*args, label_suffix="", **kwargs)
+        self._start = start
+        self._structures = [
+            (_IN_CASE + name, f"{name} ({volume_cc:.1f} cc)")
+            for name, volume_cc in start.volumes_cc.items()
+        ]
+        self.names = {
+            f"structure_{place}": name
+            for place, name in enumerate((*start.pairing.terms, *start.pairing.wholes))
+        }
+        for key, name in self.names.items():
+            self.fields[key] = self._structure_field(name)
+        if start.offered_prescription and not start.protocol.prescriptions:
+            self.fields["target"] = forms.ChoiceField(
+                label="Prescribe it to",
+                choices=[("", "Choose a structure"), *self._structures],
+                required=False,
+            )
+
+    def _structure_field(self, name: str) -> forms.ChoiceField:
+        start = self._start
+        choices = [*self._structures, (_WAIVE, "Not in this case: waive its goals")]
+        found = start.pairing.suggested.get(name)
+        if parts := start.pairing.wholes.get(name):
+            choices.insert(0, ("", " without ".join(parts)))
+        if found == name:
+            initial, why = _IN_CASE + found, "Same name"
+        elif found:
+            before = (name, found) in start.remembered
+            initial, why = _IN_CASE + found, "Paired before" if before else "Suggested: check it"
+        elif name in start.protocol.optional:
+            initial, why = _WAIVE, "Optional, and not found"
+        elif parts:
+            initial, why = "", "One structure, or a difference?"
+        else:
+            choices.insert(0, ("", "Choose a structure"))
+            initial, why = "", "Not found"
+        return forms.ChoiceField(
+            label=name, choices=choices, initial=initial, help_text=why, required=False
+        )
+
+    def structure_fields(self) -> list[forms.BoundField]:
+        return [self[key] for key in self.names]
+
+    def choices(self) -> Choices:
+        """Return what was sent, or before that what the page proposes."""
+        values = self.cleaned_data if self.is_bound else {f.name: f.initial for f in self}
+        picked = {name: values[key] for key, name in self.names.items() if values[key]}
+        return Choices(
+            mapping={
+                name: None if value == _WAIVE else value.removeprefix(_IN_CASE)
+                for name, value in picked.items()
+                if value != _IN_CASE + name
+            },
+            plan_prescription=bool(values["plan_prescription"]),
+            target=(values.get("target") or "").removeprefix(_IN_CASE),
+        )
+
+
+def _numbers(text: str, example: str) -> list[float]:
+    # Beside semicolons a comma is the decimal mark; otherwise it separates.
+    if ";" in text:
+        text = text.replace(",", ".")
+    elif re.search(r"\d,\d", text) and re.search(r"[\d,] +[-−\d]", text):
+        raise forms.ValidationError(f"The commas are unclear. Use decimal points, as in {example}.")
+    try:
+        return [float(word) for word in re.findall(r"[^\s,;°]+", text.replace("−", "-"))]
+    except ValueError:
+        raise forms.ValidationError(f"These are not numbers. Write them like {example}.") from None
+
+
+class BeamsForm(forms.Form):
+    beams = forms.CharField(
+        initial=len(BeamSetup().gantry_deg),
+        max_length=1000,
+        help_text="How many, equally spaced, or gantry angles such as 0, 120, 240.",
+    )
+    isocentre = forms.CharField(
+        label="Isocentre, mm",
+        required=False,
+        max_length=100,
+        help_text="x, y, z in the patient's frame. Blank: the targets' centroid.",
+    )
+    beamlet_width = forms.FloatField(
+        label="Beamlet width, mm",
+        initial=BeamSetup().beamlet_mm[0],
+        help_text="Along the leaves' travel.",
+    )
+    beamlet_height = forms.FloatField(
+        label="Beamlet height, mm",
+        initial=BeamSetup().beamlet_mm[1],
+        help_text="Across the leaves.",
+    )
+    grid = forms.FloatField(
+        label="Dose grid, mm",
+        required=False,
+        min_value=0.5,
+        max_value=20,
+        help_text="Blank: 3 mm, or the case's voxels if coarser.",
+    )
+
+    def clean_beams(self) -> tuple[float, ...]:
+        text = self.cleaned_data["beams"]
+        numbers = _numbers(text, "0, 51.4, 103")
+        if len(numbers) != 1 or text.endswith((",", ";", "°")):
+            return tuple(numbers)
+        if not (numbers[0].is_integer() and 1 <= numbers[0] <= MAX_BEAMS):
+            raise forms.ValidationError(
+                f"Give a count from 1 to {MAX_BEAMS}. For one gantry angle, end it with a comma."
+            )
+        return equally_spaced_deg(int(numbers[0]))
+
+    def clean_isocentre(self) -> tuple[float, ...] | None:
+        numbers = _numbers(self.cleaned_data["isocentre"], "0, -12.5, 40")
+        if len(numbers) not in (0, 3):
+            raise forms.ValidationError("Give three numbers, as in 0, -12.5, 40, or none.")
+        return tuple(numbers) or None
+
+    def clean(self) -> None:
+        if not self.errors:
+            try:
+                check_setup(self.setup())
+            except InputError as error:
+                self.add_error(None, str(error))
+
+    def setup(self) -> BeamSetup:
+        values = self.cleaned_data
+        return BeamSetup(
+            gantry_deg=values["beams"],
+            beamlet_mm=(values["beamlet_width"], values["beamlet_height"]),
+            grid_mm=values["grid"],
+            isocentre_mm=values["isocentre"],
+        )
+
+
+class SearchForm(forms.Form):
+    plans = forms.IntegerField(
+        initial=SearchSettings.plans,
+        min_value=1,
+        max_value=MAX_PLANS,
+        help_text="The run ends with this many, or up to half as many again.",
+    )
+    solves = forms.IntegerField(
+        initial=SearchSettings.solves,
+        min_value=1,
+        max_value=MAX_SOLVES,
+        help_text="The budget. Time grows with it.",
+    )
+    seed = forms.IntegerField(
+        initial=SearchSettings.seed,
+        min_value=0,
+        max_value=2**53,  # beyond which a browser rounds it
+        help_text="The same seed gives the same plans.",
+    )
+    refine = forms.BooleanField(label="Refine the final plans", initial=True, required=False)
+
+    def settings(self) -> SearchSettings:
+        return SearchSettings(**self.cleaned_data)
+
+
+class RunAgainForm(forms.Form):
+    way = forms.ChoiceField(choices=[(way, way) for way in WAYS])
+    plan = forms.IntegerField(required=False)  # its number; the nearest plan if blank

@@ -1,0 +1,123 @@
+"""Pairing a case with a protocol: suggested names, warnings, and the start of the run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from django.db import transaction
+
+from optimizer.dose.beams import BeamSetup
+from optimizer.errors import InputError
+from optimizer.evolution.settings import SearchSettings
+from optimizer.formats.protocols import parse_protocol, protocol_text
+from optimizer.protocol.binding import bind
+from optimizer.protocol.model import Prescription, Protocol
+from optimizer.protocol.quantities import tidy
+from optimizer.protocol.reach import reach_warnings
+from optimizer.protocol.regions import pair_names
+from optimizer.protocol.revise import represcribed
+from optimizer.protocol.scoring import NO_TARGET, BoundProtocol
+from planning.models import Case, ConfirmedName, ProtocolVersion, Run, User
+from planning.services import runs
+from planning.services.problems import read_stored_case
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """What a person settles about the protocol on the way to a run."""
+
+    mapping: Mapping[str, str | None]
+    plan_prescription: bool = False  # take the dose and fractions of the case's own plan
+    target: str = ""  # which structure gets them, if the protocol prescribes to none
+
+
+class Start:
+    """One case and one version of a protocol, about to be run."""
+
+    def __init__(self, case: Case, version: ProtocolVersion) -> None:
+        if not case.file:
+            raise InputError("This case has not been imported yet. Wait until its import is done.")
+        if version.protocol.retired:
+            raise InputError(f"{version.protocol} is retired. An admin can bring it back.")
+        self.case, self.version = case, version
+        self.stored = read_stored_case(case.file)
+        self.anatomy = (self.stored.influence or self.stored).anatomy
+        self.protocol = parse_protocol(version.text)
+        confirmed = ConfirmedName.objects.filter(team=case.team_id).order_by("-confirmed_at")
+        self.remembered = list(confirmed.values_list("protocol_name", "case_name"))
+        self.volumes_cc = {
+            structure.name: self.anatomy.volume_cc(structure.name)
+            for structure in self.anatomy.structures
+            if structure.kind != "support" and len(structure.voxels)
+        }
+        self.pairing = pair_names(
+            self.protocol, list(self.volumes_cc), self.anatomy.body.name, self.remembered
+        )
+
+    @property
+    def offered_angles(self) -> str:
+        plan = self.stored.source_plan
+        angles = dict.fromkeys(plan.gantry_deg if plan else ())
+        return ", ".join(f"{angle:g}°" for angle in angles)
+
+    @property
+    def offered_isocentre(self) -> str:
+        plan = self.stored.source_plan
+        point_mm = plan.isocentre_mm if plan else None
+        return ", ".join(f"{round(value, 2) + 0.0:g}" for value in point_mm or ())
+
+    @property
+    def offered_prescription(self) -> Prescription | None:
+        """The prescription of the case's own plan, unless the protocol's is the same."""
+        plan, highest = self.stored.source_plan, self.protocol.highest_prescription
+        if plan is None or not plan.prescription_gy:
+            return None
+        offered = Prescription(
+            structure=highest.structure if highest else "",
+            dose_gy=tidy(round(plan.prescription_gy, 3)),
+            fractions=plan.fractions,
+        )
+        return None if offered == highest else offered
+
+    def protocol_with(self, choices: Choices) -> Protocol:
+        offered = self.offered_prescription
+        if offered is None or not choices.plan_prescription:
+            return self.protocol
+        if self.protocol.prescriptions:
+            return represcribed(self.protocol, offered.dose_gy, offered.fractions)
+        if not choices.target:
+            raise InputError("Choose the structure that gets the plan's prescription.")
+        return replace(self.protocol, prescriptions=(replace(offered, structure=choices.target),))
+
+    def check(self, choices: Choices) -> tuple[BoundProtocol, tuple[str, ...]]:
+        """Return the protocol as it would be applied, and warnings that do not stop a run."""
+        bound = bind(
+            self.protocol_with(choices),
+            {structure.name: structure.voxels for structure in self.anatomy.structures},
+            body=self.anatomy.body.name,
+            voxel_cc=self.anatomy.grid.voxel_cc,
+            mapping=choices.mapping,
+        )
+        if not bound.prescriptions:
+            raise InputError(NO_TARGET)
+        return bound, (*reach_warnings(bound), *bound.warnings)
+
+    def queue(
+        self, user: User, choices: Choices, setup: BeamSetup | None, settings: SearchSettings
+    ) -> Run:
+        """Queue the run, and remember for the team which names were paired."""
+        with transaction.atomic():
+            run = runs.queue_run(
+                user,
+                self.case,
+                self.version,
+                mapping=choices.mapping,
+                setup=setup,
+                settings=settings,
+                protocol_text=protocol_text(self.protocol_with(choices)),
+            )
+            for ours, theirs in choices.mapping.items():
+                if theirs is not None:
+                    ConfirmedName.objects.update_or_create(
+                        team=self.case.team, protocol_name=ours, case_name=theirs
+                    )
+        return run

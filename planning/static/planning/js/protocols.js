@@ -1,0 +1,50 @@
+// Keeps a part of the page in step with a form: the server reads the form, and renders the part.
+
+const PAUSE_MS = 250;
+
+function follow(part) {
+  const watched = document.getElementById(part.dataset.follows);
+  const form = watched.closest("form");
+  let timer, request;
+
+  async function refresh() {
+    const { signal } = (request = new AbortController());
+    try {
+      const response = await fetch(part.dataset.url, { method: "POST", body: new FormData(form), signal });
+      if (!response.ok) throw new Error(response.statusText);
+      part.innerHTML = await response.text();
+    } catch {
+      if (signal.aborted) return;
+      // What is shown must never describe an earlier state of the form.
+      const notice = document.createElement("p");
+      notice.className = "notice error";
+      notice.role = "alert";
+      notice.textContent = "The server could not check this. Your entries are kept; change one to try again.";
+      part.replaceChildren(notice);
+    }
+    part.ariaBusy = "false";
+  }
+
+  function changed() {
+    request?.abort();
+    clearTimeout(timer);
+    part.ariaBusy = "true";
+    timer = setTimeout(refresh, PAUSE_MS);
+  }
+
+  watched.addEventListener("input", changed);
+  // Going back restores a form's entries without an input event.
+  addEventListener("pageshow", () => {
+    if (performance.getEntriesByType("navigation")[0]?.type !== "navigate") changed();
+  });
+}
+
+document.querySelectorAll("[data-follows]").forEach(follow);
+
+for (const button of document.querySelectorAll("[data-fills]")) {
+  button.addEventListener("click", () => {
+    const field = document.getElementById(button.dataset.fills);
+    field.value = button.value;
+    field.focus();
+  });
+}

@@ -1,0 +1,111 @@
+"""Starting a run, and running an infeasible one again."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.views.decorators.http import require_http_methods, require_POST, require_safe
+
+from optimizer.errors import InputError
+from optimizer.protocol.regions import MissingStructureError
+from planning.access import Who, allow, case_for, run_for, user_of
+from planning.forms.starting import BeamsForm, ChoicesForm, PairForm, RunAgainForm, SearchForm
+from planning.services import run_again
+from planning.services.protocols import changes
+from planning.services.starting import Start
+from planning.views.protocols import version_for
+
+
+@allow(Who.PLANNERS)
+@require_safe
+def pair(request: HttpRequest) -> HttpResponse:
+    complete = request.GET.get("case") and request.GET.get("protocol")
+    form = PairForm(
+        request.GET if complete else None, initial=request.GET.dict(), user=user_of(request)
+    )
+    if form.is_valid():
+        chosen = form.cleaned_data
+        return redirect("planning:run-setup", chosen["case"].pk, chosen["protocol"].pk)
+    return render(request, "planning/starting/pair.html", {"form": form})
+
+
+@allow(Who.PLANNERS)
+@require_http_methods(["GET", "HEAD", "POST"])
+def setup(request: HttpRequest, case_id: int, protocol_id: int) -> HttpResponse:
+    case, version = case_for(request, case_id), version_for(request, protocol_id)
+    try:
+        start = Start(case, version)
+    except InputError as error:
+        messages.error(request, str(error))
+        return redirect("planning:run-start")
+    sent = request.POST or None
+    choices, search = ChoicesForm(sent, start=start), SearchForm(sent, label_suffix="")
+    # A case that brings its own matrix brings its beams and grid too.
+    beams = None if start.stored.influence else BeamsForm(sent, label_suffix="")
+    context = {"start": start, "choices": choices, "beams": beams, "search": search}
+    context |= _checked(start, choices)
+    if sent and "bound" in context and search.is_valid() and (beams is None or beams.is_valid()):
+        try:
+            setup = beams.setup() if beams else None
+            return redirect(
+                start.queue(user_of(request), choices.choices(), setup, search.settings())
+            )
+        except InputError as error:
+            context["problem"] = str(error)
+    return render(request, "planning/starting/setup.html", context)
+
+
+@allow(Who.PLANNERS)
+@require_POST
+def check(request: HttpRequest, case_id: int, protocol_id: int) -> HttpResponse:
+    """The part of the page that follows the mapping."""
+    case, version = case_for(request, case_id), version_for(request, protocol_id)
+    try:
+        start = Start(case, version)
+        context = _checked(start, ChoicesForm(request.POST, start=start))
+    except InputError as error:
+        context = {"problem": str(error)}
+    return render(request, "planning/starting/_check.html", context)
+
+
+def _checked(start: Start, form: ChoicesForm) -> dict[str, Any]:
+    if form.is_bound and not form.is_valid():
+        return {"problem": "The case has changed since this page was opened. Pair its names again."}
+    try:
+        bound, warnings = start.check(form.choices())
+    except MissingStructureError as error:
+        return {"missing": error.names}
+    except InputError as error:
+        return {"problem": str(error)}
+    return {"bound": bound, "warnings": warnings}
+
+
+@allow(Who.PLANNERS)
+@require_http_methods(["GET", "HEAD", "POST"])
+def again(request: HttpRequest, run_id: int) -> HttpResponse:
+    run = run_for(request, run_id)
+    form = RunAgainForm(request.POST or {"way": "eased"} | request.GET.dict())
+    try:
+        plans = run_again.nearest_plans(run)
+        if not form.is_valid():
+            raise Http404
+        way, number = form.cleaned_data["way"], form.cleaned_data["plan"]
+        plan = next((each for each in plans if number in (None, each.number)), None)
+        if plan is None:
+            raise Http404
+        if request.POST:
+            return redirect(run_again.run_again(user_of(request), plan, way))
+        removed, added = changes(run.protocol_text, run_again.relaxed_text(plan, way))
+    except InputError as error:
+        messages.error(request, str(error))
+        return redirect(run)
+    context = {
+        "run": run,
+        "way": way,
+        "plan": plan,
+        "plans": [(each, run_again.broken_by(each)) for each in plans],
+        "removed": removed,
+        "added": added,
+    }
+    return render(request, "planning/starting/again.html", context)
