@@ -11,7 +11,8 @@ _pages = get_asgi_application()
 # These import models, so Django must be set up first.
 from planning.routing import websocket_urlpatterns  # noqa: E402
 from planning.security.sockets import guard_sockets  # noqa: E402
+from planning.uploads import limit_body  # noqa: E402
 
 application = ProtocolTypeRouter(
-    {"http": _pages, "websocket": guard_sockets(URLRouter(websocket_urlpatterns))}
+    {"http": limit_body(_pages), "websocket": guard_sockets(URLRouter(websocket_urlpatterns))}
 )

@@ -1,6 +1,7 @@
 """One set of settings for one machine and for a department, chosen by the environment."""
 
 from hmoea_site import environment
+from optimizer.formats.limits import MAX_FILES
 
 HMOEA_HOME = environment.home()
 REDIS_URL = environment.redis_url()
@@ -55,6 +56,8 @@ TIME_ZONE = environment.time_zone()
 DATABASES = {"default": environment.database()}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 MEDIA_ROOT = HMOEA_HOME / "files"
+FILE_UPLOAD_HANDLERS = ["planning.uploads.SharedSpoolHandler"]
+DATA_UPLOAD_MAX_NUMBER_FILES = MAX_FILES + 1  # one over, so that the form can say what is wrong
 CHANNEL_LAYERS = {
     "default": {
         # The list-based layer drops the newest messages when a reader falls behind.

@@ -111,8 +111,7 @@ def worker_process(*options, prefix=(), **environment):
     )
 
 
-@pytest.fixture(scope="session")
-def django_db_modify_db_settings():
+def pytest_sessionstart():
     """On SQLite, test on the file that child processes will open, not in memory."""
     from django.db import connection
 
