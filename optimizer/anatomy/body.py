@@ -10,6 +10,7 @@ from optimizer.anatomy.model import Anatomy
 from optimizer.arrays import Floats, Mask
 
 SKIN_HU = -400.0
+_LUNG_HU = -930.0
 _COUCH_SHELL_MM = 7.0  # couch tops, boards and masks are sheets thinner than this
 _LEAST_PART = 0.15  # of the largest piece: a second leg or an arm, but not a rail
 
@@ -42,7 +43,20 @@ def body_from_ct(ct_hu: Floats, grid: Grid, *, exclude: Mask | None = None) -> M
         keep[label] = label == largest or (large and not _is_slab(box, grid))
     # The opening also took the skin's corners and thin parts, such as a chest wall: regrow them.
     body = ndimage.maximum_filter(keep[pieces], window) & tissue
-    return fill_cavities(body)
+    return _with_cut_lungs(fill_cavities(body), ct_hu)
+
+
+def _with_cut_lungs(body: Mask, ct_hu: Floats) -> Mask:
+    """Add lung that the image's edge has cut open. Unlike the air outside, it has some density."""
+    for k in np.flatnonzero(
+        body[:, [0, -1]].any(axis=(1, 2)) | body[:, :, [0, -1]].any(axis=(1, 2))
+    ):
+        gaps, count = ndimage.label(~body[k])
+        for label in range(1, count + 1):
+            gap = gaps == label
+            if np.median(ct_hu[k][gap]) > _LUNG_HU:
+                body[k] |= gap
+    return body
 
 
 def _is_slab(box: tuple[slice, ...], grid: Grid) -> bool:

@@ -44,6 +44,15 @@ def derive(anatomy: Anatomy, name: str, recipe: Recipe) -> Anatomy:
     return replace(anatomy, structures=(*anatomy.structures, added))
 
 
+def without(anatomy: Anatomy, name: str) -> Anatomy:
+    """Return the anatomy without one of its derived structures."""
+    if name not in anatomy.names or anatomy[name].recipe is None:
+        raise InputError(f"The case has no derived structure {name!r}. Only those can be removed.")
+    if users := [s.name for s in anatomy.structures if s.recipe and name in s.recipe.sources]:
+        raise InputError(f"{users[0]!r} is made from {name!r}. Remove that first.")
+    return replace(anatomy, structures=tuple(s for s in anatomy.structures if s.name != name))
+
+
 def describe(recipe: Recipe) -> str:
     first, *others = recipe.sources
     size = f"{abs(recipe.distance_mm):g} mm"

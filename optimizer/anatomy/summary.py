@@ -17,7 +17,7 @@ class Overlap:
 
 
 def overlaps(anatomy: Anatomy) -> list[Overlap]:
-    """Return what each target shares with each organ and later target. With no targets, all pairs."""
+    """Return what each target shares with each organ and later target; or, with none, all pairs."""
     tissue = [s for s in anatomy.structures if s.kind in ("target", "organ")]
     found, done = [], set()
     for target in [s for s in tissue if s.kind == "target"] or tissue:

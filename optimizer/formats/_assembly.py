@@ -125,6 +125,11 @@ def _made_body(
                 f"The case has no body outline, so {name!r} was made from the CT. "
                 "Check on the slices that it follows the skin and leaves the couch out."
             )
+            if inside[:, [0, -1]].any() or inside[:, :, [0, -1]].any():
+                reading.warn(
+                    "The patient reaches the edge of the CT image. Tissue beyond it is missing, "
+                    "so beams from that side will give too much dose."
+                )
             return Structure(name=name, voxels=voxels_of(inside), kind="body")
     if not has_matrix:
         raise InputError(

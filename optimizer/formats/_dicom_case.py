@@ -58,7 +58,8 @@ def read(members: list[Member], reading: Reading) -> Case:
             reading.warn(f"{DOSE_LEFT_OUT} It is in another frame of reference than the contours.")
         reference = read_dose(doses, plan, reading) if doses else None
         ct = read_ct(series, contoured, reading) if series else None
-        _check_patient([structure_set, *series[:1], *([plan] if plan else []), *doses], reading)
+        used = [structure_set, *doses, *(series[:1] if ct else []), *([plan] if plan else [])]
+        _check_patient(used, reading)
     _check_dose_level(reference, offered, reading)
     identifiers |= {"FrameOfReferenceUID": frame, "ReferencedSOPInstanceUID": structure_set.uid}
     return Case(

@@ -1,4 +1,4 @@
-"""matRad's `ct`, `cst`, `dij` and `stf`. Its cubes are (y, x, z), numbered from 1 with y fastest."""
+"""A matRad case. Its cubes are (y, x, z), and its voxels are numbered from 1 with y fastest."""
 
 from typing import Any
 
@@ -89,7 +89,7 @@ def _case(data: dict[str, Any], reading: Reading) -> Case:
 
 
 def _first_scenario(value: Any, reading: Reading) -> Any:
-    if getattr(value, "dtype", None) != object:
+    if not isinstance(value, np.ndarray) or value.dtype != object:
         return value
     if sum(0 not in np.shape(cell) for cell in value.flat) > 1:
         reading.warn("The file holds several scenarios or phases. Only the first is used.")

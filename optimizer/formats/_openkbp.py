@@ -158,7 +158,8 @@ def _mask(member: Member) -> Mask:
 def _mend_blank_slices(hu: Floats, grid: Grid, reading: Reading) -> None:
     """Fill a slice that is all but empty between two full ones: it would act as a slab of air."""
     counts = np.count_nonzero(hu > -_HU_OFFSET, axis=(1, 2))
-    for k in np.flatnonzero(10 * counts[1:-1] < np.minimum(counts[:-2], counts[2:])) + 1:
+    beside = np.minimum(counts[:-2], counts[2:])
+    for k in np.flatnonzero((10 * counts[1:-1] < beside) & (beside > 200)) + 1:
         hu[k] = np.round((hu[k - 1] + hu[k + 1]) / 2)
         reading.warn(
             f"The CT's slice at z = {grid.axis_mm(2)[k]:g} mm is almost blank, and was replaced "

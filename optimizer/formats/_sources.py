@@ -93,8 +93,7 @@ class _Gatherer:
     def _admit(self, count: int, size: int) -> None:
         self._count += count
         self._bytes += size
-        remedy = "Give one patient's planning files only."
-        limits.check_count(self._count, limits.MAX_FILES, "files or more", remedy)
+        limits.check_files(self._count)
         limits.check_unpacked(self._bytes)
 
     def _add(

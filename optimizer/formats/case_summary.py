@@ -8,6 +8,14 @@ from optimizer.anatomy.summary import overlaps
 from optimizer.case import Case
 from optimizer.reference import reference_gaps
 
+_SOURCES = {"dicom": "DICOM", "matrad": "matRad", "openkbp": "OpenKBP", "demo": "generated demo"}
+_POSITIONS = {
+    "HFS": "head first supine",
+    "FFS": "feet first supine",
+    "HFP": "head first prone",
+    "FFP": "feet first prone",
+}
+
 
 def summarise(case: Case) -> dict[str, Any]:
     anatomy, influence, reference = case.anatomy, case.influence, case.reference
@@ -19,6 +27,7 @@ def summarise(case: Case) -> dict[str, Any]:
             "size": list(anatomy.grid.shape[::-1]),
             "spacing_mm": list(anatomy.grid.spacing_mm),
         },
+        "pseudonymised": case.dicom.get("PatientIdentityRemoved") == "YES",
         "has_ct": anatomy.ct_hu is not None,
         "structures": [
             {
@@ -40,3 +49,27 @@ def summarise(case: Case) -> dict[str, Any]:
         "plan": case.source_plan and asdict(case.source_plan),
         "warnings": [*case.warnings, *(reference_gaps(reference, anatomy) if reference else ())],
     }
+
+
+def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """Return a summary's general facts, in words, with a label for each."""
+    grid, matrix, dose = summary["grid"], summary["matrix"], summary["dose"]
+    size = " × ".join(map(str, grid["size"]))
+    spacing = " × ".join(f"{mm:.3g}" for mm in grid["spacing_mm"])
+    plan = summary["plan"] or {}
+    course = [
+        plan.get("prescription_gy") and f"{plan['prescription_gy']:g} Gy",
+        plan.get("fractions") and f"{plan['fractions']} fractions",
+    ]
+    lines = {
+        "Source": _SOURCES.get(summary["source"], summary["source"]),
+        "Position": _POSITIONS[summary["patient_position"]],
+        "Voxels": f"{size}, each {spacing} mm",
+        "Density": "from the CT" if summary["has_ct"] else "water (no CT)",
+        "Own matrix": matrix and f"{matrix['beamlets']:,} beamlets in {matrix['beams']} beams",
+        "Own dose": dose and f"up to {dose['max_gy']:.2f} Gy",
+        "Prescription": " in ".join(filter(None, course)),
+        "Gantry angles": ", ".join(f"{deg:.4g}°" for deg in plan.get("gantry_deg", ())),
+        "Isocentre, mm": ", ".join(f"{mm:z.1f}" for mm in plan.get("isocentre_mm") or ()),
+    }
+    return [(label, text) for label, text in lines.items() if text]

@@ -28,6 +28,23 @@ def check_beamlets(count: int) -> None:
     check_count(count, MAX_BEAMLETS, "beamlets", "Use fewer beams or larger beamlets.")
 
 
+def check_files(count: int) -> None:
+    check_count(count, MAX_FILES, "files or more", "Give one patient's planning files only.")
+
+
+def upload_too_large() -> str:
+    return (
+        f"The upload is over the limit of {MAX_UPLOAD_BYTES / GB:g} GB. Give one patient's "
+        "planning files only, or zip them."
+    )
+
+
+def check_upload(count: int, size_bytes: int) -> None:
+    check_files(count)
+    if size_bytes > MAX_UPLOAD_BYTES:
+        raise InputError(upload_too_large())
+
+
 def check_unpacked(size_bytes: int) -> None:
     if size_bytes > MAX_UNPACKED_BYTES:
         raise InputError(

@@ -1,0 +1,56 @@
+"""`hmoea score`: check the dose that came with a case against a protocol."""
+
+import argparse
+import json
+import sys
+from collections.abc import Iterator
+from dataclasses import asdict
+
+from hmoea_site.commands._case import add_case_arguments, case_from
+from hmoea_site.commands._options import add_map_option, mapping_from
+from optimizer.formats.protocols import load_protocol
+from optimizer.protocol.scoring import Criterion, Score
+from optimizer.reference import score_reference
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_case_arguments(parser)
+    parser.add_argument(
+        "--protocol", required=True, metavar="FILE", help="a protocol table, or builtin:NAME"
+    )
+    add_map_option(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    protocol, mapping = load_protocol(args.protocol), mapping_from(args)
+    case = case_from(args)
+    score, noted = score_reference(case, protocol, mapping)
+    warnings = [*case.warnings, *noted]
+    if args.json:
+        criteria = [asdict(criterion) for criterion in score.criteria]
+        result = {"feasible": score.feasible, "criteria": criteria, "warnings": warnings}
+        print(json.dumps({"format": 1, **result}, indent=2))
+        return 0
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print("\n".join(_lines(score)))
+    return 0
+
+
+def _lines(score: Score) -> Iterator[str]:
+    rows = [("Structure", "Goal", "Value", "Result"), *map(_cells, score.criteria)]
+    first, second, third = (max(len(row[column]) for row in rows) for column in range(3))
+    for structure, goal, value, result in rows:
+        yield f"{structure:<{first}}  {goal:<{second}}  {value:>{third}}  {result}"
+    musts = sum(c.applied and c.priority == "must" for c in score.criteria)
+    yield f"\nMusts met: {musts - len(score.broken)} of {musts}."
+
+
+def _cells(criterion: Criterion) -> tuple[str, str, str, str]:
+    goal = criterion.goal + " (wish)" * (criterion.priority == "wish")
+    goal += " (default)" * criterion.default
+    if criterion.value is None:
+        return criterion.structure, goal, "", "not applied"
+    value = f"{criterion.value:.2f} {criterion.unit:<2}"
+    return criterion.structure, goal, value, "met" if criterion.met else "NOT MET"

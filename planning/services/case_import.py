@@ -1,0 +1,130 @@
+"""From uploaded files to a case: on a worker, with a question where the files are ambiguous."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import PurePosixPath
+
+from django.core.files.uploadedfile import UploadedFile
+from django.db import transaction
+from django.db.models import QuerySet
+
+from optimizer.errors import AmbiguousInputError, InputError
+from optimizer.formats import limits
+from optimizer.formats.case_file import save_case
+from optimizer.formats.case_summary import summarise
+from optimizer.formats.cases import load_case
+from planning import storage
+from planning.access import Who, require, teams_of
+from planning.models import CaseImport, Team, User
+from planning.services import cases, jobs
+from planning.services.claims import Claim, ClaimLost
+
+
+def imports_of(user: User) -> QuerySet[CaseImport]:
+    return CaseImport.objects.filter(team__in=teams_of(user))
+
+
+def queue_import(
+    user: User,
+    team: Team,
+    name: str,
+    uploads: Sequence[UploadedFile],
+    *,
+    folders: Sequence[str] = (),
+    pseudonymise: bool = False,
+    answers: Mapping[str, str] | None = None,
+) -> CaseImport:
+    """Store the uploads, each with the folder that it came from if known, and queue the work."""
+    require(user, Who.ADMINS)
+    limits.check_upload(len(uploads), sum(upload.size or 0 for upload in uploads))
+    job = CaseImport(
+        team=team,
+        name=name,
+        created_by=user,
+        pseudonymise=pseudonymise,
+        answers=dict(answers or {}),
+        folder=storage.new_name("uploads"),
+        case_file=cases.new_file_name(),
+    )
+    try:
+        storage.require_room()
+        for upload, place in zip(uploads, _places(uploads, folders), strict=True):
+            with storage.path_to_write(f"{job.folder}/{place}").open("xb") as file:
+                file.writelines(upload.chunks())
+        jobs.enqueue(job)
+    except BaseException as error:
+        storage.remove(job.folder)
+        if isinstance(error, OSError):
+            raise InputError(
+                f"The server could not store the upload ({error.strerror}). Ask an administrator "
+                "to check its disk, then try again."
+            ) from error
+        raise
+    return job
+
+
+def _places(uploads: Sequence[UploadedFile], folders: Sequence[str]) -> list[PurePosixPath]:
+    """Give each file a harmless path of its own, keeping together those that came together."""
+    if len(folders) != len(uploads):
+        folders = [""] * len(uploads)
+    numbers = {folder: number for number, folder in enumerate(dict.fromkeys(folders), 1)}
+    places: dict[PurePosixPath, None] = {}
+    for count, (upload, folder) in enumerate(zip(uploads, folders, strict=True)):
+        parent = _harmless(f"{numbers[folder]} {folder[-40:]}") if len(numbers) > 1 else ""
+        place = PurePosixPath(parent, _harmless(upload.name or ""))
+        if place in places and place.suffix.lower() == ".csv":
+            raise InputError(f"Two files are named {place.name}. Upload one patient at a time.")
+        places[place.with_name(f"{count} {place.name}") if place in places else place] = None
+    return list(places)
+
+
+def _harmless(name: str) -> str:
+    short = re.sub(r"[/\\:\x00-\x1f]", "_", name).encode(errors="replace")[-200:]
+    return short.decode(errors="ignore").rstrip(". ") or "file"
+
+
+def perform(job: CaseImport, claim: Claim) -> None:
+    try:
+        case = load_case(
+            storage.path(job.folder),
+            answers=job.answers,
+            pseudonymise=job.pseudonymise,
+            progress=lambda fraction, message: claim.progress(0.9 * fraction, message),
+        )
+    except AmbiguousInputError as error:
+        choices = list(error.choices.items())  # a list, because PostgreSQL reorders keys
+        with claim.finishing(question={"key": error.key, "text": str(error), "choices": choices}):
+            return
+    with claim.writing(progress=0.9, message="Saving the case"):
+        pass
+    summary = summarise(case)
+    save_case(case, storage.path_to_write(job.case_file))
+    try:
+        with claim.finishing():
+            job.case = cases.record_case(job.created_by, job.team, job.name, job.case_file, summary)
+            job.save(update_fields=["case"])
+    except ClaimLost:
+        job.ended()  # if it was discarded meanwhile, the file just written goes too
+        raise
+
+
+@transaction.atomic
+def answer(user: User, job: CaseImport, key: str, choice: str) -> None:
+    require(user, Who.ADMINS)
+    job = CaseImport.objects.select_for_update().get(pk=job.pk)
+    if job.question.get("key") != key:
+        raise InputError("That question has already been answered.")
+    if choice not in dict(job.question["choices"]):
+        raise InputError("Pick one of the choices.")
+    job.answers[key], job.question = choice, {}
+    jobs.enqueue(job)
+
+
+def discard(user: User, job: CaseImport) -> bool:
+    """Stop an import and forget its files. Returns False if it has already become a case."""
+    require(user, Who.ADMINS)
+    # A worker that is still at it notices at its next write, and tidies up after itself.
+    deleted, _ = CaseImport.objects.filter(pk=job.pk, case=None).delete()
+    if deleted:
+        job.ended()
+    return bool(deleted)

@@ -1,0 +1,89 @@
+"""Slices of a case with the outlines of its voxels, for a person to check the import."""
+
+import base64
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from optimizer.anatomy.resample import sample
+from optimizer.anatomy.sections import NORMAL_AXIS, Section, outlines
+from optimizer.arrays import Floats
+from optimizer.case import Case
+from optimizer.errors import InputError
+
+WINDOWS_HU = {"soft": (-160.0, 240.0), "lung": (-1000.0, 200.0), "bone": (-450.0, 1050.0)}
+
+# Bright enough for a dark CT. Targets are warm and organs are not, as on the run's page.
+_COLOURS = {
+    "target": ("#ff6b3d", "#ffc53d", "#ff7eb6", "#ffa58a"),
+    "organ": ("#4db8ff", "#3ddc97", "#c49bff", "#2ee6e6", "#b5e853", "#7f8cff", "#e6a8e0"),
+    "body": ("#a9b4c0",),
+    "support": ("#b08d57",),
+    "other": ("#d9d2a0", "#8fb8a8"),
+}
+_WASH_RGB = np.array([(30, 60, 200), (0, 190, 220), (60, 200, 60), (250, 220, 0), (230, 30, 20)])
+
+
+def colours(kinds: list[str]) -> list[str]:
+    return [_COLOURS[k][kinds[:n].count(k) % len(_COLOURS[k])] for n, k in enumerate(kinds)]
+
+
+def slice_of(
+    case: Case, plane: str, index: int | None, *, window: str, dose: bool, centre_on: int | None
+) -> dict[str, Any]:
+    """Draw one slice. Without an index it goes through structure `centre_on`, or a target."""
+    if plane not in NORMAL_AXIS or window not in WINDOWS_HU:
+        raise InputError("There is no such plane or window.")
+    anatomy, axis = case.anatomy, NORMAL_AXIS[plane]
+    count = anatomy.grid.shape[2 - axis]
+    if index is None:
+        named = [s for n, s in enumerate(anatomy.structures) if n == centre_on]
+        chosen = named or [s for s in anatomy.structures if s.kind == "target"] or [anatomy.body]
+        voxels = max(chosen, key=lambda s: len(s.voxels)).voxels
+        steps = np.unravel_index(voxels[:: len(voxels) // 5000 + 1], anatomy.grid.shape)
+        index = int(np.quantile(steps[2 - axis], 0.5, method="lower"))
+    section = Section(anatomy.grid, axis, min(max(index, 0), count - 1))
+    rgb = _grey(case, section, window)
+    if dose and case.reference is not None:
+        dose_gy = sample(case.reference.dose_gy, case.reference.grid, section.grid)
+        rgb = _washed(rgb, section.picture(dose_gy) / case.reference.dose_gy.max())
+    across_mm, down_mm = (mm for a, mm in enumerate(anatomy.grid.spacing_mm) if a != axis)
+    return {
+        "index": section.index,
+        "count": count,
+        "place": f"{'xyz'[axis]} = {section.grid.origin_mm[axis]:z.1f} mm",
+        "size": [rgb.shape[1], rgb.shape[0]],
+        "pixel_mm": [across_mm, down_mm],
+        "image": _data_url(rgb),
+        "outlines": [
+            {"name": s.name, "path": _path(outlines(section.mask(s.voxels)))}
+            for s in anatomy.structures
+            if len(s.voxels)
+        ],
+    }
+
+
+def _grey(case: Case, section: Section, window: str) -> Floats:
+    if case.anatomy.ct_hu is None:
+        shade = 0.25 * section.mask(case.anatomy.body.voxels)
+    else:
+        shade = np.interp(section.picture(case.anatomy.ct_hu), WINDOWS_HU[window], (0.0, 1.0))
+    return np.repeat(255.0 * shade[..., None], 3, axis=2)
+
+
+def _washed(rgb: Floats, share: Floats) -> Floats:
+    stops = np.linspace(0.0, 1.0, len(_WASH_RGB))
+    wash = np.stack([np.interp(share, stops, channel) for channel in _WASH_RGB.T], axis=2)
+    return np.where((share >= 0.05)[..., None], 0.55 * rgb + 0.45 * wash, rgb)
+
+
+def _data_url(rgb: Floats) -> str:
+    buffer = BytesIO()
+    Image.fromarray(rgb.astype(np.uint8)).save(buffer, "PNG", compress_level=1)
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _path(lines: list[Floats]) -> str:
+    return "".join("M" + " ".join(f"{x:g},{y:g}" for x, y in line.tolist()) + "Z" for line in lines)

@@ -1,0 +1,97 @@
+"""Adding, changing and deleting cases."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from django.db import transaction
+
+import optimizer.case
+from optimizer.anatomy.derived import derive, describe, without
+from optimizer.anatomy.model import Anatomy, Recipe
+from optimizer.errors import InputError
+from optimizer.formats import limits
+from optimizer.formats.case_file import save_case
+from optimizer.formats.case_summary import summarise
+from planning import storage
+from planning.access import Who, require
+from planning.models import Action, Case, Run, Team, User
+from planning.services import audit
+from planning.services.problems import read_stored_case
+
+
+def new_file_name() -> str:
+    return storage.new_name("cases", ".hmoea")
+
+
+def add_case(user: User, team: Team, name: str, case: optimizer.case.Case) -> Case:
+    """Store a case that has already been read."""
+    file = new_file_name()
+    save_case(case, storage.path_to_write(file))
+    return record_case(user, team, name, file, summarise(case))
+
+
+@transaction.atomic
+def record_case(user: User, team: Team, name: str, file: str, summary: dict[str, Any]) -> Case:
+    row = Case.objects.create(team=team, name=name, file=file, summary=summary, created_by=user)
+    if not name:  # a file's name is no default: it may be the patient's
+        row.name = f"Case {row.pk}"
+        row.save(update_fields=["name"])
+    audit.record(user, Action.UPLOADED, row)
+    return row
+
+
+def summary_of(row: Case) -> dict[str, Any]:
+    return row.summary or summarise(read_stored_case(row.file))
+
+
+def add_structure(user: User, row: Case, name: str, recipe: Recipe) -> None:
+    def change(anatomy: Anatomy) -> Anatomy:
+        limits.check_structures(len(anatomy.structures) + 1)
+        return derive(anatomy, name, recipe)
+
+    _change(user, row, change, lambda: f"Added {name}: {describe(recipe)}")
+
+
+def remove_structure(user: User, row: Case, name: str) -> None:
+    _change(user, row, lambda anatomy: without(anatomy, name), lambda: f"Removed {name}")
+
+
+def _change(
+    user: User, row: Case, change: Callable[[Anatomy], Anatomy], detail: Callable[[], str]
+) -> None:
+    """Write the changed case as a new file. Earlier runs keep the one that they used."""
+    require(user, Who.PLANNERS)
+    case = read_stored_case(row.file)
+    own = case.influence and replace(case.influence, anatomy=change(case.influence.anatomy))
+    case = replace(case, anatomy=change(case.anatomy), influence=own)
+    fields = {"file": new_file_name(), "previous_file": row.file, "summary": summarise(case)}
+    save_case(case, storage.path_to_write(str(fields["file"])))
+    with transaction.atomic():
+        if not Case.objects.filter(pk=row.pk, file=row.file).update(**fields):
+            storage.remove(str(fields["file"]))
+            raise InputError("Someone changed this case just now. Look at it, then try again.")
+        audit.record(user, Action.EDITED, row, detail())
+    if row.previous_file and not Run.objects.filter(case_file=row.previous_file).exists():
+        storage.remove(row.previous_file)
+    row.refresh_from_db()
+
+
+@transaction.atomic
+def rename_case(user: User, row: Case, name: str) -> None:
+    require(user, Who.ADMINS)
+    row.name = name
+    row.save(update_fields=["name"])
+    audit.record(user, Action.EDITED, row, "Renamed")
+
+
+def delete_case(user: User, row: Case) -> None:
+    require(user, Who.ADMINS)
+    with transaction.atomic():
+        row = Case.objects.select_for_update().get(pk=row.pk)
+        if row.runs.exists():
+            raise InputError("This case has runs, which are kept as a record, so it stays too.")
+        audit.record(user, Action.DELETED, row)
+        row.delete()
+    for name in filter(None, (row.file, row.previous_file)):
+        storage.remove(name)

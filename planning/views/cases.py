@@ -1,0 +1,133 @@
+"""The list of cases and the page of one."""
+
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.db.models import Count
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import redirect, render
+from django.views.decorators.http import require_POST, require_safe
+
+from optimizer.errors import InputError
+from optimizer.formats.case_summary import facts
+from planning.access import Who, allow, case_for, cases_of, user_of
+from planning.forms.cases import DeriveForm, RenameForm
+from planning.models import Action, Case
+from planning.services import audit, case_slices, cases
+from planning.services.case_import import imports_of
+from planning.services.problems import read_stored_case
+
+_PAGE_SIZE = 50
+
+
+@allow(Who.MEMBERS)
+@require_safe
+def case_list(request: HttpRequest) -> HttpResponse:
+    user, query = user_of(request), request.GET.get("q", "").replace("\0", "").strip()
+    rows = cases_of(user).filter(name__icontains=query).select_related("team", "created_by")
+    counted = rows.annotate(run_count=Count("runs")).order_by("-pk")
+    context = {
+        "page": Paginator(counted, _PAGE_SIZE).get_page(request.GET.get("page")),
+        "query": query,
+        "imports": imports_of(user).filter(case=None).order_by("-pk") if user.is_admin else (),
+    }
+    return render(request, "planning/cases/list.html", context)
+
+
+@allow(Who.MEMBERS)
+@require_safe
+def case_detail(request: HttpRequest, case_id: int) -> HttpResponse:
+    case = case_for(request, case_id)
+    audit.record(user_of(request), Action.OPENED, case)
+    return _case_page(request, case)
+
+
+def _case_page(request: HttpRequest, case: Case, form: DeriveForm | None = None) -> HttpResponse:
+    summary = cases.summary_of(case)
+    structures = summary["structures"]
+    colours = case_slices.colours([structure["kind"] for structure in structures])
+    context = {
+        "case": case,
+        "summary": summary,
+        "facts": facts(summary),
+        "structures": [{**s, "colour": c} for s, c in zip(structures, colours, strict=True)],
+        "runs": case.runs.order_by("-pk")[:10],
+        "form": form or DeriveForm(_names(case)),
+    }
+    return render(request, "planning/cases/detail.html", context, status=400 if form else 200)
+
+
+def _whole(text: str) -> int | None:
+    return int(text[:9]) if text.isdecimal() else None
+
+
+def _names(case: Case) -> list[str]:
+    return [structure["name"] for structure in cases.summary_of(case)["structures"]]
+
+
+@allow(Who.MEMBERS)
+@require_safe
+def case_slice(request: HttpRequest, case_id: int) -> HttpResponse:
+    case, query = case_for(request, case_id), request.GET
+    try:
+        drawn = case_slices.slice_of(
+            read_stored_case(case.file),
+            query.get("plane", "axial"),
+            _whole(query.get("index", "")),
+            window=query.get("window", "soft"),
+            dose=query.get("dose") == "1",
+            centre_on=_whole(query.get("structure", "")),
+        )
+    except InputError as error:
+        return JsonResponse({"error": str(error)}, status=400)
+    return JsonResponse(drawn)
+
+
+@allow(Who.PLANNERS)
+@require_POST
+def add_structure(request: HttpRequest, case_id: int) -> HttpResponse:
+    case = case_for(request, case_id)
+    form = DeriveForm(_names(case), request.POST)
+    if form.is_valid():
+        try:
+            cases.add_structure(user_of(request), case, form.cleaned_data["name"], form.recipe())
+        except InputError as error:
+            form.add_error(None, str(error))
+        else:
+            messages.success(request, f"Added {form.cleaned_data['name']}.")
+            return redirect(case)
+    return _case_page(request, case, form)
+
+
+@allow(Who.PLANNERS)
+@require_POST
+def remove_structure(request: HttpRequest, case_id: int) -> HttpResponse:
+    case = case_for(request, case_id)
+    try:
+        cases.remove_structure(user_of(request), case, request.POST.get("name", ""))
+    except InputError as error:
+        messages.error(request, str(error))
+    return redirect(case)
+
+
+@allow(Who.ADMINS)
+@require_POST
+def rename(request: HttpRequest, case_id: int) -> HttpResponse:
+    case, form = case_for(request, case_id), RenameForm(request.POST)
+    if form.is_valid():
+        cases.rename_case(user_of(request), case, form.cleaned_data["name"])
+    else:
+        messages.error(request, "Give the case a name of 1 to 200 characters.")
+    return redirect(case)
+
+
+@allow(Who.ADMINS)
+@require_POST
+def delete(request: HttpRequest, case_id: int) -> HttpResponse:
+    case = case_for(request, case_id)
+    try:
+        cases.delete_case(user_of(request), case)
+    except InputError as error:
+        messages.error(request, str(error))
+        return redirect(case)
+    messages.success(request, f"Deleted {case.name}.")
+    return redirect("planning:case-list")
