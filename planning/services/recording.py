@@ -1,5 +1,6 @@
 """Writes a search's events to the database, numbered, with the plans that they concern."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -46,6 +47,7 @@ class Recorder:
 
     def record(self, batch: Sequence[events.Event]) -> None:
         """Write some events in one transaction. With none, only check that the claim holds."""
+        at = round(time.time(), 3)
         storage.require_room()
         rows: dict[int, dict[str, Any]] = {}
         told = [data for event in batch if (data := self._apply(event, rows))]
@@ -61,7 +63,7 @@ class Recorder:
                 if not self._run.plans.filter(number=number).update(**values):
                     Plan.objects.create(run=self._run, number=number, **values)
             RunEvent.objects.bulk_create(
-                RunEvent(run=self._run, number=number, data={"n": number, **data})
+                RunEvent(run=self._run, number=number, data={"n": number, "at": at, **data})
                 for number, data in enumerate(told, first)
             )
 

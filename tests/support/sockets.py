@@ -52,8 +52,8 @@ class Watcher(View):
             proxy=None,
         )
 
-    def next(self):
-        message = json.loads(self.socket.recv(timeout=180))
+    def next(self, seconds=180):
+        message = json.loads(self.socket.recv(timeout=seconds))
         self.apply(message)
         return message
 
