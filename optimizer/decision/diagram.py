@@ -72,10 +72,14 @@ def thresholds(
         for sign in (-1.0, 1.0):
             # Expected utility is a line in one utility, with the state's chance as its slope.
             gains = {name: sign * (plans[name][state] - plans[leader][state]) for name in rivals}
-            steps = [((value[leader] - value[n]) / gain, n) for n, gain in gains.items() if gain > 0]
+            steps = [
+                ((value[leader] - value[n]) / gain, n) for n, gain in gains.items() if gain > 0
+            ]
             if steps:
                 step, name = min(steps)
                 utility = utilities[state] + sign * step
                 if 0.0 <= utility <= 1.0:
-                    found.append(Threshold(state=state, utility=utility, rising=sign > 0, plan=name))
+                    found.append(
+                        Threshold(state=state, utility=utility, rising=sign > 0, plan=name)
+                    )
     return found

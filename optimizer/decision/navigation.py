@@ -40,7 +40,9 @@ def navigate(
     scaled = (corners - low) / span
     ceiling = np.array([bounds.get(k, np.inf) for k in range(count)])
     ceiling = np.clip((ceiling - low) / span, -1e3, 1e3)
-    aim = (move[0], float(np.clip((move[1] - low[move[0]]) / span[move[0]], -1, 2))) if move else None
+    aim = (
+        (move[0], float(np.clip((move[1] - low[move[0]]) / span[move[0]], -1, 2))) if move else None
+    )
 
     def truth(shares: Floats) -> Floats:
         return (objectives_of(shares) - low) / span

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from optimizer.arrays import Floats, Indices
 from optimizer.decision import diagram
 from optimizer.decision.tcp import PROSTATE_HIGHER_RISK, TcpParameters, tcp
-from optimizer.protocol.names import organ_of
+from optimizer.protocol.names import is_wall, organ_of, side_of
 from optimizer.protocol.ntcp import LkbParameters, Ntcp, lkb_parameters, ntcp
 from optimizer.protocol.scoring import BoundProtocol
 
@@ -85,8 +85,13 @@ def example_model(protocol: BoundProtocol, organs: list[str]) -> OutcomeModel:
     """Return the published examples that fit a case. Only a prostate has TCP and utilities."""
     # The protocol's name tells the organ where the case's does not.
     aliases = {own: name for name, own in protocol.case_names.items() if organ_of(name)}
-    found = {name: lkb_parameters(name) or lkb_parameters(aliases.get(name, "")) for name in organs}
-    parameters = {name: each for name, each in found.items() if each}
+    one_each: dict[tuple[str | None, str | None], tuple[str, LkbParameters]] = {}
+    for name in sorted(organs, key=lambda name: name not in protocol.case_names.values()):
+        known_as = name if organ_of(name) else aliases.get(name, "")
+        # The examples were fitted to whole organs, and an organ drawn twice must count once.
+        if not is_wall(known_as) and (example := lkb_parameters(known_as)):
+            one_each.setdefault((organ_of(known_as), side_of(known_as)), (name, example))
+    parameters = dict(one_each.values())
     for goal in (*protocol.applied_limits, *protocol.objectives):
         name = protocol.case_names[goal.structure]
         if isinstance(goal.metric, Ntcp) and name in organs:

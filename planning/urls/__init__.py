@@ -9,6 +9,7 @@ urlpatterns = [
     path("", include("planning.urls.review")),
     path("", include("planning.urls.accounts")),
     path("", include("planning.urls.runs")),
+    path("", include("planning.urls.workspace")),
     path("", include("planning.urls.protocols")),
     path("", include("planning.urls.delivery")),
 ]

@@ -1,0 +1,85 @@
+"""The doses of a run's plans, kept in memory for the next request."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from optimizer.arrays import Floats
+from optimizer.decision.blending import Blender, normalised
+from optimizer.errors import InputError
+from optimizer.reference import reference_on_rows
+from planning import storage
+from planning.models import Plan, Run
+from planning.services.problems import case_of, problem_of
+
+
+def plan_named(run: Run, name: str) -> Plan:
+    """Find a plan, even one that was eliminated a moment ago and is still on someone's page."""
+    rows = run.plans.defer("summary", "dvh")
+    if match := re.fullmatch(r"([PB])([0-9]{1,9})", name):
+        kind, number = match[1], int(match[2])
+        found = (
+            rows.filter(is_blend=True, position=number)
+            if kind == "B"
+            else rows.filter(number=number)
+        )
+        if row := found.first():
+            return row
+    raise InputError(f"This run has no plan named {name!r}. Reload the page.")
+
+
+def dose_of(run: Run, row: Plan) -> Floats:
+    return _dose(run, row.fluence_file)
+
+
+def clinic_dose(run: Run) -> Floats | None:
+    """The dose that came with the case, on this run's voxels and never rescaled."""
+    return _clinic_dose(run, run.folder)
+
+
+@dataclass(frozen=True, eq=False)
+class Palette:
+    """The plans that a blend is mixed from."""
+
+    rows: list[Plan]
+    fluences: Floats  # one row each
+    blender: Blender
+
+    def shares(self, by_name: Mapping[str, float]) -> Floats:
+        names = [row.name for row in self.rows]
+        if unknown := sorted(set(by_name) - set(names)):
+            raise InputError(f"{unknown[0]!r} is not one of this run's final plans.")
+        return normalised([by_name.get(name, 0.0) for name in names], len(names))
+
+
+def palette_of(run: Run) -> Palette:
+    if run.status != Run.Status.DONE:
+        raise InputError("Plans can be blended once the run has finished.")
+    return _palette(run, run.folder)
+
+
+# A run compares by its primary key, which a restored database can reuse. Its folder is unique.
+
+
+@lru_cache(maxsize=48)
+def _dose(run: Run, fluence_file: str) -> Floats:
+    return problem_of(run).influence.dose_gy(storage.read_array(fluence_file)).astype(np.float32)
+
+
+@lru_cache(maxsize=4)
+def _clinic_dose(run: Run, folder: str) -> Floats | None:
+    reference = case_of(run).reference
+    return None if reference is None else reference_on_rows(reference, problem_of(run).influence)
+
+
+@lru_cache(maxsize=3)
+def _palette(run: Run, folder: str) -> Palette:
+    rows = list(run.plans.shown().filter(is_blend=False).defer("summary", "dvh"))
+    if not rows:
+        raise InputError("This run has no plans to blend.")
+    fluences = np.array([storage.read_array(row.fluence_file) for row in rows])
+    doses = [dose_of(run, row) for row in rows]
+    return Palette(rows, fluences, Blender(problem_of(run).protocol, doses))

@@ -1,0 +1,48 @@
+// How figures and verdicts are worded.
+
+import { el } from "./dom.js";
+
+export const fixed = (value, places = 1) =>
+  value == null ? "–" : value.toFixed(places).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+
+export function signed(value, places = 1) {
+  const text = fixed(value, places);
+  return value > 0 && Number(text) !== 0 ? `+${text}` : text;
+}
+
+/** A broken limit is never shown as missed by 0.0. */
+export function marginPlaces({ margin, met }) {
+  return met || Math.abs(margin) >= 0.05 ? 1 : Math.min(Math.ceil(-Math.log10(Math.abs(margin) || 1)), 6);
+}
+
+export function percent(chance) {
+  if (chance == null) return "–";
+  if (chance > 0 && chance < 0.00005) return "<0.01%";
+  return chance < 1 && chance >= 0.99995 ? ">99.99%" : `${fixed(100 * chance, 2)}%`;
+}
+
+export const withUnit = (text, unit) => (!unit ? text : unit === "%" ? `${text}%` : `${text} ${unit}`);
+export const goalText = (goal) => goal.replace("<=", "≤").replace(">=", "≥");
+export const objectiveName = ({ structure, metric }) => `${structure} ${metric}`;
+export const axisTitle = (objective) => objectiveName(objective) + (objective.unit ? ` (${objective.unit})` : "");
+export const objectivePlaces = ({ unit }) => (unit ? 2 : 4);
+export const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+export const missed = (plan, priority) =>
+  plan.criteria.filter((goal) => goal.applied && goal.priority === priority && !goal.met);
+
+export const verdictText = (plan) =>
+  plan.feasible ? "Meets the protocol" : `Breaks ${plural(missed(plan, "must").length, "must")}`;
+
+export const verdictBadge = (plan) => el("span", { class: `badge ${plan.feasible ? "ok" : "bad"}` }, verdictText(plan));
+
+export function breach(goal) {
+  const unit = goal.unit === "%" ? "points" : goal.unit;
+  const by = withUnit(fixed(Math.abs(goal.margin), marginPlaces(goal)), unit);
+  return `${goal.structure} ${goalText(goal.goal)}: missed by ${by}`;
+}
+
+export const describe = (plan, objectives) =>
+  [`${plan.name}: ${plan.feasible ? "meets the protocol" : "FAILS the protocol"}`,
+    ...objectives.map((objective, k) =>
+      `${objectiveName(objective)} ${withUnit(fixed(plan.objectives[k], objectivePlaces(objective)), objective.unit)}`)];

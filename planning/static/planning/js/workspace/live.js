@@ -1,0 +1,116 @@
+// Keeps the state in step with the run: its snapshot, then its events, and a new snapshot after any break.
+
+import { getJson } from "./api.js";
+import { $, failure, fill } from "./dom.js";
+import { allPlans, config, figuresOf, isActive, planNamed, selected, set, state, versionOf, watch } from "./store.js";
+
+const ACCESS_ENDED = [4401, 4403];
+let last = 0;
+
+function announce(before) {
+  if (isActive()) return;
+  const names = (plans) => plans.map((plan) => plan.name).join();
+  if (before.run.status !== state.run.status || names(before.plans) !== names(state.plans)) {
+    document.dispatchEvent(new CustomEvent("hmoea:plans-changed"));
+  }
+}
+
+function takeSnapshot(message) {
+  last = message.last;
+  const same = JSON.stringify(message.plans) === JSON.stringify(state.plans);
+  set({ run: message.run, history: message.history, plans: same ? state.plans : message.plans });
+}
+
+function takeUpdate(message) {
+  const events = message.events.filter((event) => event.n > last);
+  last = Math.max(last, message.last);
+  set({ run: message.run });
+  if (!events.length) return;
+  const known = new Map([...state.plans, ...message.plans].map((plan) => [plan.number, plan]));
+  let members = new Set(state.plans.map((plan) => plan.number));
+  for (const event of events) {
+    if (event.type === "admitted") members.add(event.plan);
+    if (event.type === "eliminated") members.delete(event.plan);
+    if (event.type === "finished") members = new Set(event.plans);
+  }
+  set({ history: [...state.history, ...events], plans: [...members].map((number) => known.get(number)).filter(Boolean) });
+}
+
+function receive(message) {
+  const before = { ...state };
+  if (message.type === "snapshot") takeSnapshot(message);
+  else if (message.type === "update") takeUpdate(message);
+  else if (message.type === "deliverable") loadDeliverables();
+  keepSelection();
+  announce(before);
+}
+
+/** Move the focus off a plan that has left, so that no view goes on showing it. */
+function keepSelection() {
+  if (!state.plans.length) return;
+  if (!planNamed(state.a)) set({ a: (state.plans.find((plan) => plan.feasible) ?? state.plans[0]).name });
+  if (state.b && !planNamed(state.b)) set({ b: null });
+}
+
+function connect(failures = 0) {
+  const socket = new WebSocket(`${location.origin.replace("http", "ws")}${config.socket}`);
+  socket.onmessage = ({ data }) => {
+    if (state.offline) loadDeliverables();
+    failures = 0;
+    set({ offline: false });
+    receive(JSON.parse(data));
+  };
+  socket.onclose = ({ code }) => {
+    if (ACCESS_ENDED.includes(code)) return location.reload();
+    set({ offline: true });
+    setTimeout(() => connect(failures + 1), Math.min(500 * 2 ** failures, 8000));
+  };
+}
+
+async function loadDeliverables() {
+  try {
+    set({ deliverables: await getJson("../deliverables") });
+    document.dispatchEvent(new CustomEvent("hmoea:plans-changed"));
+  } catch (error) {
+    fill($("load-error"), failure(error, loadDeliverables));
+  }
+}
+
+function takeLayout(layout) {
+  const hidden = layout.curves.filter((curve) => curve.spare).map((curve) => curve.name);
+  set({ layout, hidden });
+}
+
+let busy = false;
+
+/** Fetch the layout and the figures that are missing. While the search runs, spare the processor. */
+async function loadMissing() {
+  if (busy || !state.run.objectives.length) return;
+  const wanted = (isActive() ? selected() : allPlans()).filter((plan) => !figuresOf(plan)).slice(0, 20);
+  if (state.layout && !wanted.length) return;
+  busy = true;
+  try {
+    if (!state.layout) takeLayout(await getJson("layout"));
+    const answer = await getJson("figures", wanted.map((plan) => ["plan", plan.name]));
+    const figures = Object.fromEntries(wanted.map((plan) => [versionOf(plan), answer[plan.name] ?? { indices: {} }]));
+    set({ figures: { ...state.figures, ...figures } });
+    fill($("load-error"));
+  } catch (error) {
+    fill($("load-error"), failure(error, loadMissing));
+  } finally {
+    busy = false;
+  }
+}
+
+export function loadEmbedded() {
+  takeSnapshot(config.snapshot);
+  if (config.layout) takeLayout(config.layout);
+  const known = state.plans.filter((plan) => config.figures[plan.name]);
+  set({ figures: Object.fromEntries(known.map((plan) => [versionOf(plan), config.figures[plan.name]])) });
+}
+
+export function goLive() {
+  keepSelection();
+  watch(["run", "plans", "figures", "a", "b"], loadMissing);
+  connect();
+}

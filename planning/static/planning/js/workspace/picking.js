@@ -1,0 +1,77 @@
+// Linking the views. Whatever carries data-pick stands for a plan, and lights up with it.
+
+import { $, el, fill, setOptions } from "./dom.js";
+import { verdictText } from "./format.js";
+import { PLANS, allPlans, isActive, planNamed, set, state, watch } from "./store.js";
+
+export function pick(name, compare = false) {
+  if (compare) set({ b: name === state.b || name === state.a ? null : name });
+  else set({ a: name, b: name === state.b ? state.a : state.b });
+}
+
+/** Mark the selected and the hovered plan under `root`. Views call it on what they have just drawn. */
+export function light(root = document) {
+  for (const node of root.querySelectorAll("[data-pick]")) {
+    const name = node.dataset.pick;
+    node.classList.toggle("is-a", name === state.a);
+    node.classList.toggle("is-b", name === state.b && name !== state.a);
+    node.classList.toggle("lit", name === state.hover);
+    if (node.tagName === "BUTTON") node.setAttribute("aria-pressed", name === state.a);
+  }
+}
+
+/** What a plan's name must never be shown without. */
+export function marks(plan) {
+  const chosen = plan.pk != null && state.selection?.plan === plan.pk;
+  const deliverable = state.deliverables[plan.pk];
+  return [
+    chosen && el("span", { class: `badge ${state.selection.override ? "warn" : "info"}` },
+      state.selection.override ? "Chosen by override" : "Chosen"),
+    deliverable?.fails && el("span", { class: "badge bad" }, "Deliverable fails"),
+  ];
+}
+
+export function planButton(plan, place, ...more) {
+  return el("button", {
+    type: "button", class: `plan ${plan.feasible ? "" : "fails"}`, "data-pick": plan.name,
+    "data-key": `${place}:${plan.name}`, title: `${verdictText(plan)}. Shift-click to compare.`,
+  }, !plan.feasible && el("span", { "aria-hidden": "true" }, "✕"), plan.name,
+  !plan.feasible && el("span", { class: "visually-hidden" }, " (fails)"), more);
+}
+
+function drawChips() {
+  const plans = allPlans();
+  fill($("plan-chips"), plans.map((plan) => planButton(plan, "chip", marks(plan))));
+  if (!plans.length) fill($("plan-chips"), el("span", { class: "muted" }, isActive() ? "None yet" : "None"));
+  light($("plan-chips"));
+}
+
+function drawCompare() {
+  const others = allPlans().filter((plan) => plan.name !== state.a);
+  const label = (plan) => (plan.feasible ? plan.name : `${plan.name} (fails)`);
+  setOptions($("compare"), [["", "nothing"], ...others.map((plan) => [plan.name, label(plan)])], planNamed(state.b)?.name ?? "");
+}
+
+function stepThrough(event) {
+  const step = { ArrowRight: 1, ArrowLeft: -1 }[event.key];
+  const buttons = [...$("plan-chips").querySelectorAll("button")];
+  const next = step && buttons[buttons.indexOf(event.target) + step];
+  if (!next) return;
+  event.preventDefault();
+  next.focus();
+  set({ a: next.dataset.pick, b: next.dataset.pick === state.b ? null : state.b });
+}
+
+export function startPicking() {
+  const root = $("workspace");
+  const nameAt = (event) => event.target.closest?.("[data-pick]")?.dataset.pick ?? null;
+  root.addEventListener("click", (event) => nameAt(event) && pick(nameAt(event), event.shiftKey));
+  root.addEventListener("pointerover", (event) => event.target.closest("#plot-3d") || set({ hover: nameAt(event) }));
+  root.addEventListener("focusin", (event) => event.target.matches(":focus-visible") && set({ hover: nameAt(event) }));
+  root.addEventListener("pointerleave", () => set({ hover: null }));
+  $("plan-chips").addEventListener("keydown", stepThrough);
+  $("compare").addEventListener("change", ({ target }) => set({ b: target.value || null }));
+  watch([...PLANS, "selection", "deliverables"], drawChips);
+  watch([...PLANS, "a", "b"], drawCompare);
+  watch(["a", "b", "hover"], () => light());
+}

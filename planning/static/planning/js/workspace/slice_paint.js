@@ -1,0 +1,150 @@
+// Painting one slice: CT, colour wash, isodose lines and contours, all placed in millimetres.
+
+import { DIVERGING, PLASMA, rgb } from "./chart.js";
+
+// The patient's axes across and down the screen, and the one that the plane cuts. +x is the
+// patient's left, +y posterior and +z superior, so z runs up the screen.
+export const PLANES = {
+  axial: { across: 0, down: 1, normal: 2, flip: 1, sides: ["R", "L", "A", "P"] },
+  coronal: { across: 0, down: 2, normal: 1, flip: -1, sides: ["R", "L", "S", "I"] },
+  sagittal: { across: 1, down: 2, normal: 0, flip: -1, sides: ["A", "P", "S", "I"] },
+};
+export const ISODOSES = [0.3, 0.5, 0.8, 0.95, 1.07]; // of the prescription
+export const WASH = [0.1, 1.1];
+const FINER = 3; // wash pixels along a voxel
+
+/** Return the dose in a plane, as [row × width + column], of a sum of volumes. */
+export function cut(terms, grid, plane, step) {
+  const { across, down, normal } = PLANES[plane];
+  const strides = [1, grid.size[0], grid.size[0] * grid.size[1]];
+  const [width, height] = [grid.size[across], grid.size[down]];
+  const dose_gy = new Float32Array(width * height);
+  for (const { volume, weight } of terms) {
+    const gy = weight * volume.level_gy;
+    for (let row = 0; row < height; row++) {
+      const first = step * strides[normal] + row * strides[down];
+      for (let column = 0; column < width; column++) dose_gy[row * width + column] += gy * volume.levels[first + column * strides[across]];
+    }
+  }
+  return { width, height, dose_gy };
+}
+
+function picture(width, height, colour) {
+  const image = new ImageData(width, height);
+  colour(image.data);
+  const canvas = new OffscreenCanvas(width, height);
+  canvas.getContext("2d", { willReadFrequently: true }).putImageData(image, 0, 0);
+  return canvas;
+}
+
+export function ctPicture({ size: [width, height], grey }) {
+  const bytes = atob(grey);
+  return picture(width, height, (data) => {
+    for (let k = 0; k < bytes.length; k++) {
+      data[4 * k] = data[4 * k + 1] = data[4 * k + 2] = bytes.charCodeAt(k);
+      data[4 * k + 3] = 255;
+    }
+  });
+}
+
+function washPicture({ width, height, dose_gy }, { difference, full_gy }) {
+  const [columns, rows] = [(width - 1) * FINER + 1, (height - 1) * FINER + 1];
+  return picture(columns, rows, (data) => {
+    for (let row = 0; row < rows; row++) {
+      const v = Math.min(Math.floor(row / FINER), height - 2);
+      const t = row / FINER - v;
+      for (let column = 0; column < columns; column++) {
+        const u = Math.min(Math.floor(column / FINER), width - 2);
+        const s = column / FINER - u;
+        const k = v * width + u;
+        const share = ((dose_gy[k] * (1 - s) + dose_gy[k + 1] * s) * (1 - t) + (dose_gy[k + width] * (1 - s) + dose_gy[k + width + 1] * s) * t) / full_gy;
+        if (!difference && share < WASH[0]) continue;
+        const colour = difference ? DIVERGING(0.5 + share / 2) : PLASMA((share - WASH[0]) / (WASH[1] - WASH[0]));
+        const at = 4 * (row * columns + column);
+        data[at] = colour[0];
+        data[at + 1] = colour[1];
+        data[at + 2] = colour[2];
+        data[at + 3] = difference ? 220 * Math.min(3 * Math.abs(share), 1) : 150;
+      }
+    }
+  });
+}
+
+/** Marching squares, in voxels. */
+function isodose({ width, height, dose_gy }, level_gy) {
+  const path = new Path2D();
+  for (let v = 0; v < height - 1; v++) {
+    for (let u = 0; u < width - 1; u++) {
+      const k = v * width + u;
+      const [a, b, c, d] = [dose_gy[k] - level_gy, dose_gy[k + 1] - level_gy, dose_gy[k + width + 1] - level_gy, dose_gy[k + width] - level_gy];
+      if (a < 0 === b < 0 && b < 0 === c < 0 && c < 0 === d < 0) continue;
+      const crossings = [
+        a < 0 !== b < 0 && [u + a / (a - b), v], b < 0 !== c < 0 && [u + 1, v + b / (b - c)],
+        c < 0 !== d < 0 && [u + d / (d - c), v + 1], d < 0 !== a < 0 && [u, v + a / (a - d)],
+      ].filter(Boolean);
+      crossings.forEach((point, n) => (n % 2 ? path.lineTo(...point) : path.moveTo(...point)));
+    }
+  }
+  return path;
+}
+
+/** Through the middles of a loop's sides, which takes off the voxels' steps and no more. */
+function outline(mm) {
+  const path = new Path2D();
+  const count = mm.length / 2 - 1;
+  const at = (n) => [mm[2 * (n % count)], mm[2 * (n % count) + 1]];
+  const middle = (n) => at(n).map((value, k) => (value + at(n + 1)[k]) / 2);
+  path.moveTo(...middle(0));
+  for (let n = 1; n <= count; n++) path.quadraticCurveTo(...at(n), ...middle(n));
+  return path;
+}
+
+/** Return the matrix from a plane's millimetres to CSS pixels. Zooming in keeps `at` in sight. */
+export function placement(grid, plane, width, height, zoom, at) {
+  const { across, down, flip } = PLANES[plane];
+  const length = (axis) => grid.size[axis] * grid.spacing_mm[axis];
+  const scale = zoom * Math.min(width / length(across), height / length(down));
+  const centre = (axis, pixels) => {
+    const slack = Math.max(length(axis) - pixels / scale, 0) / 2;
+    const middle = ((grid.size[axis] - 1) * grid.spacing_mm[axis]) / 2;
+    return grid.origin_mm[axis] + Math.min(Math.max(at[axis] * grid.spacing_mm[axis], middle - slack), middle + slack);
+  };
+  return new DOMMatrix().translate(width / 2, height / 2).scale(scale, flip * scale).translate(-centre(across, width), -centre(down, height));
+}
+
+export const isodoseColour = (share) => rgb(PLASMA((share - WASH[0]) / (WASH[1] - WASH[0])).map((value) => Math.round(value + 0.35 * (255 - value))));
+
+export function paint(canvas, { grid, plane, place, anatomy, dose, scale, layers, colours, at }) {
+  const { across, down } = PLANES[plane];
+  const ratio = devicePixelRatio;
+  [canvas.width, canvas.height] = [Math.round(canvas.clientWidth * ratio), Math.round(canvas.clientHeight * ratio)];
+  const context = canvas.getContext("2d", { willReadFrequently: true });
+  const mm = new DOMMatrix().scale(ratio).multiply(place);
+  const voxels = mm.translate(grid.origin_mm[across], grid.origin_mm[down]).scale(grid.spacing_mm[across], grid.spacing_mm[down]);
+  const show = (image, matrix) => {
+    context.setTransform(matrix);
+    context.drawImage(image, -0.5, -0.5);
+    context.resetTransform();
+  };
+  const stroke = (path, matrix, colour, width) => {
+    const placed = new Path2D();
+    placed.addPath(path, matrix);
+    Object.assign(context, { strokeStyle: colour, lineWidth: width * ratio, lineCap: "round" });
+    context.stroke(placed);
+  };
+  if (anatomy?.ct) show(anatomy.ct, mm.translate(...anatomy.image.first_mm).scale(...anatomy.image.pixel_mm));
+  if (dose && layers.includes("wash")) show(washPicture(dose, scale), voxels.scale(1 / FINER));
+  if (dose && layers.includes("lines") && !scale.difference) {
+    for (const share of ISODOSES) stroke(isodose(dose, share * scale.full_gy), voxels, isodoseColour(share), 1);
+  }
+  for (const { name, mm: points } of (layers.includes("contours") && anatomy?.outlines) || []) {
+    if (!colours[name]) continue;
+    const path = outline(points);
+    stroke(path, mm, "#ffffffa0", 3.2);
+    stroke(path, mm, colours[name], 2);
+  }
+  const { x, y } = voxels.transformPoint({ x: at[across], y: at[down] });
+  const cross = new Path2D("M-9 0h5M4 0h5M0-9v5M0 4v5");
+  stroke(cross, new DOMMatrix().translate(x, y).scale(ratio), "#000", 3);
+  stroke(cross, new DOMMatrix().translate(x, y).scale(ratio), "#fff", 1.2);
+}

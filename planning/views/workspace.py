@@ -1,0 +1,72 @@
+"""The run page, and its scorecard as a file."""
+
+from dataclasses import asdict
+from io import BytesIO
+
+from django.contrib import messages
+from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseBase
+from django.middleware.csrf import get_token
+from django.shortcuts import redirect, render
+from django.templatetags.static import static
+from django.views.decorators.http import require_GET
+
+from optimizer.decision.figures import GAP_MEANING, INDICES
+from optimizer.errors import InputError
+from optimizer.formats.safe_text import csv_bytes, safe_file_name
+from planning.access import Who, allow, run_for, user_of
+from planning.forms.workspace import numbers_by_name, parsed
+from planning.models import Action
+from planning.services import audit, watching
+from planning.services.delivery import deliverable_states
+from planning.services.selection import current_selection
+from planning.services.workspace.figures import ready_made
+from planning.services.workspace.scorecard import scorecard_rows
+
+# Named in the page's head, so that a browser fetches them all at once and not import by import.
+_MODULES = (
+    "api chart diagram dom dvh fluence focus format link live navigate outcome_data outcomes "
+    "paper_view parallel picking plot3d replay scorecard search_more slice_paint slices status "
+    "store tabs tradeoffs"
+)
+
+
+@allow(Who.MEMBERS)
+@require_GET
+def page(request: HttpRequest, run_id: int) -> HttpResponse:
+    run = run_for(request, run_id)
+    audit.record(user_of(request), Action.OPENED, run)
+    selection = current_selection(run)
+    data = {
+        **ready_made(run),
+        "snapshot": watching.snapshot(run),
+        "deliverables": deliverable_states(run),
+        "chosen": selection and selection.plan.name,
+        "indices": [asdict(index) for index in INDICES],
+        "gap_meaning": GAP_MEANING,
+        "can_plan": user_of(request).can_plan,
+        "csrf": get_token(request),
+        "base": f"{run.get_absolute_url()}workspace/",
+        "socket": f"/ws/runs/{run.pk}/",
+        "plotly": static("plotly/plotly.min.js"),
+    }
+    context = {
+        "run": run,
+        "data": data,
+        "children": run.children.order_by("pk"),
+        "modules": [static(f"planning/js/workspace/{name}.js") for name in _MODULES.split()],
+    }
+    return render(request, "planning/workspace/page.html", context)
+
+
+@allow(Who.MEMBERS)
+@require_GET
+def scorecard(request: HttpRequest, run_id: int) -> HttpResponseBase:
+    run = run_for(request, run_id)
+    try:
+        rows = scorecard_rows(run, numbers_by_name(parsed(request.GET.get("blend", "{}"))))
+    except InputError as error:
+        messages.error(request, str(error))
+        return redirect(run)
+    audit.record(user_of(request), Action.EXPORTED, run, "Scorecard")
+    name = safe_file_name(f"{run.case.name} run {run.pk} scorecard")
+    return FileResponse(BytesIO(csv_bytes(rows)), as_attachment=True, filename=f"{name}.csv")
