@@ -4,6 +4,7 @@ import argparse
 import json
 import sys
 from dataclasses import fields
+from hashlib import sha256
 from pathlib import Path
 
 from hmoea_site.commands._progress import progress_bar
@@ -99,12 +100,12 @@ def _sequenced(problem: Problem, plan: Plan, collimator: Collimator) -> Delivera
 
 
 def _provenance(saved: SavedRun, folder: Path, position: int) -> Provenance:
-    name = folder.resolve().name
+    name, text = folder.resolve().name, protocol_text(saved.protocol)
     return Provenance(
         run_name=f"{name}, plan {position} of {len(saved.result.plans)}",
         program_version=str(json.loads((folder / "run.json").read_bytes()).get("program")),
-        protocol_name="as saved with the run, and printed at the end",
-        protocol_text=protocol_text(saved.protocol),
+        protocol_name=f"SHA-256 {sha256(text.encode()).hexdigest()[:12]}, printed at the end",
+        protocol_text=text,
         mapping=saved.mapping,
         setup=saved.setup,
         settings=saved.settings,

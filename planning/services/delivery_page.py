@@ -30,7 +30,7 @@ def comparison(subject: Subject) -> dict[str, Any]:
                 "metric": str(objective.metric),
                 "unit": objective.metric.unit,
                 "figures": (figures := [form.score.objectives[index] for form in forms]),
-                "change": f"{figures[-1] - figures[0]:+.2f}",
+                "change": f"{figures[-1] - figures[0]:+z.2f}",
             }
             for index, objective in enumerate(subject.problem.protocol.objectives)
         ],

@@ -2,7 +2,7 @@
 
 import io
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -117,12 +117,13 @@ class Paper(FPDF):
                     row.cell(self._prepared(shortened(cell.text, _LONGEST_CELL)), style=style)
         self.ln(2.5)
 
-    def legend(self, colours: Mapping[str, str]) -> None:
-        cells: list[str | Cell] = []
-        for name, colour in colours.items():
-            cells += [Cell("■", colour), name]
-        cells += [""] * (-len(cells) % 8)
-        self.grid([], [cells[i : i + 8] for i in range(0, len(cells), 8)], (1, 7) * 4, "LL" * 4)
+    def legend(self, entries: Iterable[tuple[Cell, str]], *, across: int) -> None:
+        """List signs with their meanings, `across` to a line."""
+        cells: list[str | Cell] = [part for entry in entries for part in entry]
+        step = 2 * across
+        cells += [""] * (-len(cells) % step)
+        rows = [cells[first : first + step] for first in range(0, len(cells), step)]
+        self.grid([], rows, (1, 26 / across - 1) * across, "LL" * across)
 
     def picture(self, png: bytes, description: str) -> None:
         self.image(io.BytesIO(png), w=self.epw, alt_text=description)

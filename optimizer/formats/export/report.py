@@ -1,6 +1,9 @@
 """The PDF report for the chart round."""
 
+import math
 from datetime import datetime
+
+import numpy as np
 
 from optimizer.formats.export import figures
 from optimizer.formats.export.paper import (
@@ -15,12 +18,13 @@ from optimizer.formats.export.paper import (
     shortened,
 )
 from optimizer.formats.export.report_appendix import write_beams, write_provenance
+from optimizer.formats.export.slice_figure import outline_colours, slice_chart
 from optimizer.formats.export.subject import Subject, broken_texts, value_text, verdict_text
 from optimizer.formats.export.tables import form_title
 from optimizer.protocol.metrics import Dmax, Dmean, DoseAtVolume
-from optimizer.protocol.scoring import Criterion
+from optimizer.protocol.scoring import Criterion, Score
 
-_OBJECTIVES_A_TABLE = 9
+_OBJECTIVES_A_TABLE = 10
 _SUMMARY_METRICS = (DoseAtVolume(95), Dmean(), Dmax())
 
 
@@ -50,7 +54,8 @@ def _write_summary(paper: Paper, subject: Subject) -> None:
         if broken := broken_texts(form.score):
             paper.banner(f"✕ {name} FAILS the protocol: {'; '.join(broken)}", BAD)
         else:
-            paper.paragraph(f"✓ {name} meets the protocol.", size=10, colour=GOOD, bold=True)
+            text = f"✓ {name} meets the protocol{_reservations(form.score)}."
+            paper.paragraph(text, size=10, colour=GOOD, bold=True)
     if not subject.deliverable:
         paper.paragraph("This report shows the ideal dose alone, which no machine can deliver.")
     dicom = subject.case.dicom
@@ -71,6 +76,15 @@ def _write_summary(paper: Paper, subject: Subject) -> None:
     if plan := subject.deliverable:
         facts.insert(4, ("Delivery", f"{len(plan.segments)} segments, {plan.mu:.1f} MU a fraction"))
     paper.facts((label, text) for label, text in facts if text)
+
+
+def _reservations(score: Score) -> str:
+    counts = {
+        "wishes missed": sum(c.met is False for c in score.criteria),
+        "goals not applied": sum(not c.applied for c in score.criteria),
+    }
+    parts = [f"{what}: {count}" for what, count in counts.items() if count]
+    return f" ({'; '.join(parts)})" if parts else ""
 
 
 def _write_decision(paper: Paper, subject: Subject) -> None:
@@ -104,14 +118,14 @@ def _write_scorecard(paper: Paper, subject: Subject) -> None:
             [judged[0].structure, _goal(judged[0]), *(c for own in judged for c in _verdict(own))]
             for judged in zip(*(form.score.criteria for form in forms), strict=True)
         ),
-        (4.2, 5.4, *(2.7, 1.9) * len(forms)),
+        (5.2, 5.2, *(2.7, 1.9) * len(forms)),
         "LL" + "RL" * len(forms),
     )
     rows = []
     for index, objective in enumerate(subject.problem.protocol.objectives):
         values, unit = [form.score.objectives[index] for form in forms], objective.metric.unit
         cells = [f"{value:.2f} {unit}" for value in values]
-        cells += [f"{value - values[0]:+.2f} {unit}" for value in values[1:]]
+        cells += [f"{value - values[0]:+z.2f} {unit}" for value in values[1:]]
         name = f"{objective.structure}: {objective.metric}"
         rows.append([Cell(figures.objective_letter(index), bold=True), name, *cells])
     head = [form.label.capitalize() for form in forms] + ["Change"] * (len(forms) - 1)
@@ -138,15 +152,21 @@ def _verdict(criterion: Criterion) -> Row:
 def _write_set(paper: Paper, subject: Subject) -> None:
     objectives = subject.problem.protocol.objectives
     paper.heading("The set of plans", room_mm=110 + 5 * min(len(subject.plans), 20))
-    key = "; ".join(
-        f"{figures.objective_letter(index)} = {own.structure} {own.metric} ({own.metric.unit})"
-        for index, own in enumerate(objectives)
+    paper.paragraph("Each line is the ideal dose of one plan.", colour=SOFT)
+    paper.legend(
+        (
+            (
+                Cell(figures.objective_letter(i), bold=True),
+                f"{o.structure}: {o.metric}, {o.metric.unit}",
+            )
+            for i, o in enumerate(objectives)
+        ),
+        across=2,
     )
-    paper.paragraph(f"Each line is the ideal dose of one plan. {key}.", colour=SOFT)
     paper.picture(figures.set_chart(subject), "Each plan's objectives, as in the table below")
     chosen = subject.decision.plan_name if subject.decision else None
-    for first in range(0, len(objectives), _OBJECTIVES_A_TABLE):
-        shown = range(first, min(first + _OBJECTIVES_A_TABLE, len(objectives)))
+    tables = math.ceil(len(objectives) / _OBJECTIVES_A_TABLE)
+    for shown in np.array_split(np.arange(len(objectives)), tables):
         rows = []
         for name, plan in subject.plans.items():
             row: Row = [
@@ -156,13 +176,13 @@ def _write_set(paper: Paper, subject: Subject) -> None:
             ]
             rows.append(highlighted(row) if name == subject.plan_name else row)
         head = ["Plan", "Protocol", *map(figures.objective_letter, shown)]
-        paper.grid(head, rows, (2.1, 1.3, *[1] * len(shown)), "LL" + "R" * len(shown))
+        paper.grid(head, rows, (2.3, 1.4, *[1] * len(shown)), "LL" + "R" * len(shown))
 
 
 def _write_dvhs(paper: Paper, subject: Subject) -> None:
     forms, structures = subject.forms, subject.problem.protocol.rows
     voxel_cc = subject.problem.protocol.voxel_cc
-    paper.heading("Dose-volume histograms", room_mm=135 + 5 * min(len(structures), 20))
+    paper.heading("Dose-volume histograms", room_mm=125 + 5 * min(len(structures), 20))
     paper.picture(figures.dvh_chart(subject), "Cumulative DVHs, summarised in the table below")
     paper.paragraph(f"Doses in Gy: {' → '.join(map(form_title, forms))}.", colour=SOFT)
     paper.grid(
@@ -187,5 +207,6 @@ def _write_dvhs(paper: Paper, subject: Subject) -> None:
 
 def _write_slices(paper: Paper, subject: Subject) -> None:
     paper.heading("Dose through the middle of the target", room_mm=240)
-    paper.picture(figures.slice_chart(subject), "Axial, coronal and sagittal dose over the CT")
-    paper.legend({name: subject.colours[name] for name in figures.outlined_names(subject)})
+    paper.picture(slice_chart(subject), "Axial, coronal and sagittal dose over the CT")
+    colours = outline_colours(subject)
+    paper.legend(((Cell("■", colour), name) for name, colour in colours.items()), across=4)

@@ -49,7 +49,7 @@ def write_beams(paper: Paper, subject: Subject) -> None:
 def write_provenance(paper: Paper, subject: Subject) -> None:
     origin, case, influence = subject.provenance, subject.case, subject.problem.influence
     settings, grid = origin.settings, influence.anatomy.grid
-    paper.heading("To repeat the run", room_mm=90)
+    paper.heading("To repeat the run", room_mm=150)
     facts = [
         ("Program", f"hmoea {origin.program_version} (this report: {program_version()})"),
         ("Case", f"source: {case.source}; patient position {case.anatomy.patient_position}"),

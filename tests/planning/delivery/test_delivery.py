@@ -59,7 +59,8 @@ def test_a_failing_deliverable_is_marked_wherever_it_appears(plan, sequence, cli
     assert "Deliverable 1 fails the protocol" in page.text
     assert (states[str(plan.pk)]["version"], states[str(plan.pk)]["fails"]) == (1, True)
     assert "deliverable-1-FAILS-dicom.zip" in dicom["Content-Disposition"]
-    exported = pydicom.dcmread(zipfile.ZipFile(io.BytesIO(dicom.content)).open("RTPLAN.dcm"))
+    with zipfile.ZipFile(io.BytesIO(dicom.content)) as archive:
+        exported = pydicom.dcmread(archive.open("RTPLAN.dcm"))
     assert exported.RTPlanDescription.startswith("FAILS THE PROTOCOL")
     assert exported.BeamSequence[0].TreatmentMachineName == "Blunt"
     assert "FAILS THE PROTOCOL: deliverable 1" in pdf_pages(report.content)[0]

@@ -22,7 +22,7 @@ from tests.support.exports import datasets_of, failing_subject, lopsided_subject
 @pytest.fixture(autouse=True)
 def old_name_for_dcmread(monkeypatch):
     """dicompyler-core imports it, and pydicom 3 has dropped it."""
-    monkeypatch.setattr(pydicom.dicomio, "read_file", pydicom.dcmread, raising=False)
+    monkeypatch.setattr("pydicom.dicomio.read_file", pydicom.dcmread, raising=False)
 
 
 def written(subject, folder):
@@ -39,7 +39,8 @@ def dciodvfy_errors(path):
     return [line for line in lines if "Error" in line]
 
 
-def assert_dicompyler_agrees(subject, structure_set, dose, names):
+def assert_dicompyler_agrees(subject, structure_set, dose, names, volume_slack_pct=0):
+    """Each point of a DVH is within 2 % of the prescription, or else within the volume's slack."""
     numbers = {roi.ROIName: roi.ROINumber for roi in structure_set.StructureSetROISequence}
     influence = subject.problem.influence
     for name in names:
@@ -48,11 +49,14 @@ def assert_dicompyler_agrees(subject, structure_set, dose, names):
 
         assert theirs.volume == pytest.approx(influence.anatomy.volume_cc(name), rel=0.02), name
         assert theirs.mean == pytest.approx(ours_gy.mean(), rel=0.02), name
-        for volume_pct in (2, 10, 30, 50, 70, 90, 98):
-            assert theirs.dose_constraint(volume_pct).value == pytest.approx(
-                np.percentile(ours_gy, 100 - volume_pct),
-                abs=0.02 * subject.problem.protocol.prescription_gy,
-            ), (name, volume_pct)
+        levels_gy, theirs_pct = theirs.bins[:-1], 100 * theirs.counts / theirs.counts[0]
+        slack_gy = 0.02 * subject.problem.protocol.prescription_gy
+        least, same, most = (
+            100 - 100 * np.searchsorted(np.sort(ours_gy), levels_gy + shift_gy) / len(ours_gy)
+            for shift_gy in (slack_gy, 0, -slack_gy)
+        )
+        close_in_dose = (least - 1e-9 <= theirs_pct) & (theirs_pct <= most + 1e-9)
+        assert (close_in_dose | (abs(theirs_pct - same) <= volume_slack_pct)).all(), name
 
 
 @pytest.mark.parametrize("name", ["RTPLAN.dcm", "RTDOSE.dcm", "RTSTRUCT.dcm", "CT0009.dcm"])
@@ -111,7 +115,10 @@ def test_a_dicom_case_is_exported_into_its_own_study_and_refers_to_its_structure
     assert plan.ReferencedStructureSetSequence[0].ReferencedSOPInstanceUID == theirs.SOPInstanceUID
     assert dose.ReferencedRTPlanSequence[0].ReferencedSOPInstanceUID == plan.SOPInstanceUID
     assert dciodvfy_errors(written(subject, tmp_path) / "RTPLAN.dcm") == []
-    assert_dicompyler_agrees(subject, theirs, dose, ["PTV", "Bladder", "Rectum", "Femoral Head Lt"])
+    # These contours lie between the dose's planes, so the two count different points. Where a
+    # DVH is flat, a sliver of volume is then more than 2 % of dose.
+    names = ["PTV", "Bladder", "Rectum", "Femoral Head Lt"]
+    assert_dicompyler_agrees(subject, theirs, dose, names, volume_slack_pct=2)
 
 
 def test_a_plan_is_unapproved_and_says_when_it_fails_the_protocol():
