@@ -11,12 +11,15 @@ from optimizer.anatomy.phantoms import DEMO_NAMES
 from optimizer.formats.cases import load_case
 from planning.models import Case, Role, Run, User
 from planning.services.accounts import create_first_admin
+from planning.services.cases import add_case
+from planning.services.protocols import builtin_version, install_builtins
 from planning.services.runs import queue_run
 
 
 def ensure_admin() -> None:
     """Install the built-in protocols, and make the account `admin` if there is no account."""
     with FileLock(settings.HMOEA_HOME / "migrate.lock"):
+        install_builtins()
         if User.objects.exists():
             return
         given = os.environ.get("HMOEA_ADMIN_PASSWORD")
@@ -28,9 +31,6 @@ def ensure_admin() -> None:
 
 def ensure_demos() -> Run | None:
     """Load the demo cases and queue a run of the first, if there is no case."""
-    from planning.services.cases import add_case
-    from planning.services.protocols import builtin_version
-
     admin = User.objects.filter(role=Role.ADMIN, is_active=True, teams__isnull=False).first()
     if admin is not None and not Case.objects.exists():
         demos = {name: load_case(f"demo:{name}") for name in DEMO_NAMES}

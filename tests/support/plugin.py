@@ -24,6 +24,7 @@ pytest_plugins = [
     "tests.support.processes",
     "tests.support.browser",
     "tests.support.review",
+    "tests.support.routes",
 ]
 
 

@@ -50,7 +50,7 @@ class Watcher(View):
             max_queue=None,
             open_timeout=60,
             proxy=None,
-        )
+        ).__enter__()
 
     def next(self, seconds=180):
         message = json.loads(self.socket.recv(timeout=seconds))

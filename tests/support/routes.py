@@ -1,0 +1,52 @@
+"""Every route of the site, and an address for each."""
+
+import pytest
+from django.urls import URLResolver, get_resolver, reverse
+
+
+def page_routes(patterns=None, outer=()):
+    """Yield each route's name, its view and the names of its arguments."""
+    for entry in get_resolver().url_patterns if patterns is None else patterns:
+        arguments = (*outer, *entry.pattern.regex.groupindex)
+        if isinstance(entry, URLResolver):
+            yield from page_routes(entry.url_patterns, arguments)
+        else:
+            yield entry.name or str(entry.pattern), entry.callback, arguments
+
+
+def address(name, arguments, values):
+    return reverse(f"planning:{name}", kwargs={key: values[key] for key in arguments})
+
+
+@pytest.fixture
+def route_values(clinician):
+    """Gives a value for every argument that a route takes, all from one finished run's team."""
+
+    def values(run):
+        from dataclasses import asdict
+
+        from optimizer.delivery.model import GENERIC_COLLIMATOR
+        from planning.models import CaseImport
+
+        team, name = run.case.team, run.case.name
+        collimator = team.collimators.create(**asdict(GENERIC_COLLIMATOR) | {"name": name[:64]})
+        upload = CaseImport.objects.create(
+            team=team,
+            name=name,
+            created_by=clinician,
+            status="failed",
+            folder="uploads/none",
+            case_file="cases/none",
+        )
+        return {
+            "case_id": run.case_id,
+            "protocol_id": run.protocol_version.protocol_id,
+            "run_id": run.pk,
+            "plan_id": run.plans.shown()[0].pk,
+            "collimator_id": collimator.pk,
+            "import_id": upload.pk,
+            "user_id": clinician.pk,
+            "team_id": team.pk,
+        }
+
+    return values
