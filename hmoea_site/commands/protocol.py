@@ -16,12 +16,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
+def _json_priority(priority: str) -> str | float | None:
+    return float(priority) if priority[:1].isdigit() else priority or None
+
+
 def run(args: argparse.Namespace) -> int:
     reading = protocols.read_source(args.file)
     protocol = reading.checked()
     if args.json:
         goals = [
-            {"structure": structure, "goal": goal, "priority": priority or None}
+            {"structure": structure, "goal": goal, "priority": _json_priority(priority)}
             for structure, goal, priority in protocols.protocol_rows(protocol)
         ]
         print(json.dumps({"format": 1, "goals": goals}, indent=2))

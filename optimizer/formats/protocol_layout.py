@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from optimizer.errors import InputError
 from optimizer.formats.protocol_cells import Row
@@ -25,6 +26,7 @@ _HEADINGS = {
 }
 _ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in headings.split()}
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
+_DECIMALS = re.compile(rf"\d{{1,3}} ?{UNIT}?", re.IGNORECASE)
 _GOAL_SIGNS = re.compile(r"[<>≤≥]|,\s*(?:prescr|minimi)", re.IGNORECASE)
 
 
@@ -149,18 +151,19 @@ def _find_header(rows: Sequence[Row]) -> tuple[_Header | None, list[str]]:
 def _role_by_content(column: Sequence[str], taken: Sequence[str]) -> str:
     tests = {
         "priority": any(cell in PRIORITIES for cell in column),
-        "comparison": all(re.fullmatch("[<>]=?", cell) for cell in column),
-        "unit": all(re.fullmatch(UNIT, cell) for cell in column),
+        "comparison": any(re.fullmatch("[<>]=?", cell) for cell in column),
+        "unit": any(re.fullmatch(UNIT, cell) for cell in column),
     }
-    return next((role for role, fits in tests.items() if column and fits and role not in taken), "")
+    return next((role for role, fits in tests.items() if fits and role not in taken), "")
 
 
 def _split_line(text: str) -> list[str] | None:
     """Split a line that has no separator, such as 'Femur L  D10% < 50 Gy wish'."""
     for gap in re.finditer(r"[:,;]? |[:,;]", text[: 2 * MAX_GOAL_CHARACTERS]):
         if gap.start() and looks_like_goal(goal := text[gap.end() :]):
-            last = re.split("[ ,]", goal)[-1]
-            if last.lower() in PRIORITIES:
+            last = re.split(r" |,(?!\d)", goal)[-1]
+            weighted = re.fullmatch(rf"minimi[sz]e \S{{3,}} {NUMBER}", goal, re.IGNORECASE)
+            if weighted or last.lower() in PRIORITIES:
                 return [text[: gap.start()], goal[: -len(last)].rstrip(" ,"), last]
             return [text[: gap.start()], goal]
     return None
@@ -194,7 +197,14 @@ def _goal_line(
 def _rejoin_decimals(cells: list[str], header: _Header | None, notes: list[str]) -> list[str]:
     """Mend 'D0,03cc' where a comma is both the separator and the decimal mark."""
     if header and {"metric", "limit"} & set(header.roles):
-        return cells  # Split columns hold bare numbers, so a comma between two proves nothing.
+        # Split columns hold bare numbers, so a comma between two cannot be mended.
+        for (role, left), (next_role, right) in pairwise(zip(header.roles, cells, strict=False)):
+            unread = role in ("limit", "goal") and next_role in ("", "comment")
+            if unread and left[-1:].isdigit() and _DECIMALS.fullmatch(right):
+                raise InputError(
+                    f"{right!r} may be the decimals of the limit. Use a decimal point."
+                )
+        return cells
     place = header.roles.index("goal") if header else 1
     while place + 1 < len(cells) and cells[place][-1:].isdigit() and cells[place + 1][:1].isdigit():
         left, right = cells[place : place + 2]
@@ -219,6 +229,12 @@ def _by_header(cells: list[str], header: _Header) -> tuple[str, str, str]:
                 "a heading, or put quotes round a cell that holds the separator."
             )
         header = replace(header, roles=(*header.roles, "priority"))
+    for place, (role, cell) in enumerate(zip(header.roles, cells, strict=False), 1):
+        if not role and looks_like_goal(cell):
+            raise InputError(
+                f"There is a goal in column {place}, which is not read. Give it its own row, or "
+                "head that column 'comment'."
+            )
     order = ["metric", "comparison", "goal", "limit", "unit"]
     if "metric" not in header.roles:
         order = ["goal", "comparison", "limit", "unit"]

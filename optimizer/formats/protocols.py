@@ -79,9 +79,12 @@ def _workbook_text(data: bytes) -> tuple[str, list[str]]:
             "Hide or delete all but one, or save that one as CSV."
         )
     cells = {row.number: row.cells for title in tables for row in sheets[title]}
+    rows = [cells.get(place + 1, ()) for place in range(max(cells, default=0))]
     text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerows(cells.get(place + 1, ()) for place in range(max(cells, default=0)))
+    if any(any(row[1:]) for row in rows):
+        csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
+    else:  # a CSV file that the spreadsheet opened with another separator
+        text.writelines("".join(row) + "\n" for row in rows)
     unread = (title for title in sheets if title not in tables)
     return text.getvalue(), [f"Sheet {title!r} has no goals, and is not read." for title in unread]
 

@@ -43,7 +43,7 @@ _BOUND = re.compile(rf":? ?(?P<sign>[<>]=?)? ?(?P<value>{NUMBER}) ?(?P<unit>{UNI
 
 
 def normalise(text: str) -> str:
-    text = " ".join(text.translate(_CHARACTERS).lower().split())
+    text = " ".join(text.translate(_CHARACTERS).lower().split()).rstrip(". ")
     for pattern, spelling in _SPELLINGS:
         text = re.sub(pattern, spelling, text)
     return text

@@ -1,0 +1,104 @@
+import math
+
+import numpy as np
+import pytest
+
+from optimizer.protocol.dvh import cumulative_dvh, dose_axis_gy
+from optimizer.protocol.indices import conformity_index, homogeneity_index
+from optimizer.protocol.metrics import (
+    Dmax,
+    Dmean,
+    Dmin,
+    DoseAtVolume,
+    DoseComplement,
+    Geud,
+    VolumeAtDose,
+)
+from optimizer.protocol.ntcp import Ntcp, eqd2_gy, lkb_parameters, ntcp
+
+# Ten voxels of 0.5 cc, at 10, 20, ... 100 Gy.
+DOSE_GY = np.array([30.0, 100, 10, 80, 50, 20, 90, 60, 40, 70])
+
+
+@pytest.mark.parametrize(
+    ("metric", "expected"),
+    [
+        (Dmax(), 100),
+        (Dmin(), 10),
+        (Dmean(), 55),
+        (DoseAtVolume(30), 80),  # the hottest three
+        (DoseAtVolume(31), 70),  # a part of the fourth counts, with no interpolation
+        (DoseAtVolume(95), 10),
+        (DoseAtVolume(100), 10),
+        (DoseAtVolume(0), 100),
+        (DoseAtVolume(1, "cc"), 90),
+        (DoseAtVolume(0.03, "cc"), 100),
+        (DoseAtVolume(99, "cc"), 10),
+        (DoseComplement(1.5, "cc"), 30),  # the coldest three
+        (DoseComplement(1.6, "cc"), 40),
+        (VolumeAtDose(70), 40),  # a voxel at exactly 70 Gy counts
+        (VolumeAtDose(70.01), 30),
+        (VolumeAtDose(70, "cc"), 2),
+        (Geud(1), 55),
+        (Geud(2), math.sqrt(3850)),  # 100 * (1 + 4 + ... + 100) / 10
+        (Geud(-1), 100 / (7381 / 2520)),  # 7381/2520 is 1 + 1/2 + ... + 1/10
+    ],
+    ids=str,
+)
+def test_metrics_of_ten_voxels_match_hand_calculation(metric, expected):
+    assert metric.value(DOSE_GY, 0.5) == pytest.approx(expected)
+
+
+def test_a_volume_that_is_a_whole_number_of_voxels_is_not_rounded_up_by_binary_noise():
+    # 2.1 / 0.3 is 7.000000000000001 in floating point.
+    assert DoseAtVolume(2.1, "cc").value(DOSE_GY, 0.3) == 40
+
+
+def test_geud_stays_finite_for_large_powers_and_cold_voxels():
+    half = np.array([0, 0, 60, 60], np.float32)
+
+    assert Geud(500).value(half, 1) == pytest.approx(60 * 0.5 ** (1 / 500))
+    assert Geud(-10).value(half, 1) == 0
+    assert Geud(8).value(np.zeros(3), 1) == 0
+
+
+def test_a_dvh_counts_voxels_at_or_above_each_dose():
+    curve = cumulative_dvh(DOSE_GY, np.array([0, 10, 10.1, 55, 100, 100.1]))
+
+    assert curve.tolist() == [100, 100, 90, 50, 10, 0]
+
+
+def test_the_dose_axis_takes_a_curve_from_the_whole_volume_to_none():
+    curve = cumulative_dvh(DOSE_GY, dose_axis_gy(100, points=50))
+
+    assert (len(curve), curve[0], curve[-1]) == (50, 100, 0)
+
+
+def test_conformity_is_coverage_times_selectivity():
+    # 95 % of 70 Gy takes in the four voxels from 70 Gy, and three of them are in the target.
+    target = np.flatnonzero(np.isin(DOSE_GY, [50, 60, 70, 80, 90]))
+
+    assert conformity_index(DOSE_GY, target, 70) == pytest.approx(3 / 5 * 3 / 4)
+    assert conformity_index(DOSE_GY, target, 200) == 0
+
+
+def test_homogeneity_is_the_spread_over_the_median():
+    # Of 1 to 100 Gy, the 2nd, 98th and 50th hottest are 99, 3 and 51.
+    assert homogeneity_index(np.arange(1.0, 101)) == pytest.approx(96 / 51)
+    assert math.isnan(homogeneity_index(np.zeros(4)))
+
+
+@pytest.mark.parametrize(("dose_gy", "percent"), [(60, 4.55), (70, 24.50)])
+def test_rectal_ntcp_in_2_gy_fractions_matches_the_worked_values(dose_gy, percent):
+    metric = Ntcp(parameters=lkb_parameters("Rectum"), fractions=dose_gy // 2)
+
+    assert metric.value(np.full(5, dose_gy), 1) == pytest.approx(percent, abs=0.005)
+
+
+def test_ntcp_converts_each_voxel_before_averaging():
+    dose_gy = np.array([60.0, 20.0])
+
+    # In 20 fractions: 60 * (3 + 3) / 5 and 20 * (1 + 3) / 5. A parotid responds to their mean,
+    # 44 Gy, which is (44 - 39.9) / 15.96 = 0.2569 standard deviations above TD50.
+    assert eqd2_gy(dose_gy, 20, 3).tolist() == [72, 16]
+    assert ntcp(dose_gy, lkb_parameters("Parotid_L"), 20) == pytest.approx(0.6014, abs=1e-4)
