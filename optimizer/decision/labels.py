@@ -7,17 +7,17 @@ from optimizer.protocol.scoring import BoundProtocol
 
 CLINIC_PLAN_NAME = "Clinic"
 
-# Targets are warm and organs are not. Within each list the order puts first the colours that stay
-# furthest apart under protanopia and deuteranopia; beyond eight, readers need the labels too.
-_TARGET_COLOURS = ("#d1410c", "#f2a100", "#7d1a2e", "#f08f7f")
+# Targets are warm and organs are not. The first three targets, the first seven organs and the body
+# stay apart under each kind of colour blindness; beyond those, readers need the labels too.
+_TARGET_COLOURS = ("#d1410c", "#f1a100", "#841032", "#f08f7f")
 _ORGAN_COLOURS = (
-    "#0072b2",
-    "#2fa98c",
-    "#6cc0f5",
-    "#3b2a8f",
-    "#b565a7",
-    "#1d5c4d",
-    "#b8b04a",
+    "#1381d4",
+    "#44b38a",
+    "#8db8ea",
+    "#3e3198",
+    "#995a9f",
+    "#216355",
+    "#b7b252",
     "#8f8cf0",
     "#6b4a12",
     "#1ecbd0",

@@ -93,7 +93,7 @@ def navigate(
 def _linear_step(
     corners: Floats, origin: Floats, aim: tuple[int, float] | None, ceiling: Floats
 ) -> Floats | None:
-    """Solve for the shares, the largest rise of another objective, and the distance from the aim."""
+    """Solve for the shares, the largest rise of another objective, and the miss of the aim."""
     plans, count = corners.shape
     others = [k for k in range(count) if aim is None or k != aim[0]]
     rows = [[*corners[:, k], -1.0, 0.0] for k in others]

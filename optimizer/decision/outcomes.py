@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from optimizer.arrays import Floats, Indices
 from optimizer.decision import diagram
@@ -30,13 +30,14 @@ class OutcomeModel:
     targets: Mapping[str, TcpParameters]
     organs: Mapping[str, LkbParameters]
     utilities: Mapping[str, float]
+    aliases: Mapping[str, str] = field(default_factory=dict)  # where a name does not tell its organ
 
     @property
     def problems(self) -> dict[str, list[str]]:
         """The organs behind each problem."""
         grouped: dict[str, list[str]] = {}
         for name in self.organs:
-            grouped.setdefault(problem_of_organ(name), []).append(name)
+            grouped.setdefault(problem_of_organ(self.aliases.get(name, name)), []).append(name)
         return grouped
 
     @property
@@ -84,10 +85,11 @@ class OutcomeModel:
 def example_model(protocol: BoundProtocol, organs: list[str]) -> OutcomeModel:
     """Return the published examples that fit a case. Only a prostate has TCP and utilities."""
     # The protocol's name tells the organ where the case's does not.
-    aliases = {own: name for name, own in protocol.case_names.items() if organ_of(name)}
+    named = protocol.case_names.items()
+    aliases = {own: name for name, own in named if organ_of(name) and not organ_of(own)}
     one_each: dict[tuple[str | None, str | None], tuple[str, LkbParameters]] = {}
     for name in sorted(organs, key=lambda name: name not in protocol.case_names.values()):
-        known_as = name if organ_of(name) else aliases.get(name, "")
+        known_as = aliases.get(name, name)
         # The examples were fitted to whole organs, and an organ drawn twice must count once.
         if not is_wall(known_as) and (example := lkb_parameters(known_as)):
             one_each.setdefault((organ_of(known_as), side_of(known_as)), (name, example))
@@ -97,10 +99,11 @@ def example_model(protocol: BoundProtocol, organs: list[str]) -> OutcomeModel:
         if isinstance(goal.metric, Ntcp) and name in organs:
             parameters[name] = goal.metric.parameters
     highest = protocol.prescriptions[0]
-    prostate = {"rectum", "bladder"} <= {organ_of(name) for name in parameters}
+    prostate = {"rectum", "bladder"} <= {organ_of(aliases.get(name, name)) for name in parameters}
     return OutcomeModel(
         fractions=next((p.fractions for p in protocol.prescriptions if p.fractions), None),
         targets={protocol.case_names[highest.structure]: PROSTATE_HIGHER_RISK} if prostate else {},
         organs=parameters,
+        aliases=aliases,
         utilities=dict(diagram.PROSTATE_UTILITIES) if prostate else {},
     )

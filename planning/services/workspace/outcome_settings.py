@@ -44,7 +44,9 @@ def saved_for(run: Run) -> OutcomeSettings | None:
 
 
 def to_json(model: OutcomeModel) -> dict[str, Any]:
-    return {"format": _FORMAT, **asdict(model)}
+    values = asdict(model)
+    del values["aliases"]  # they belong to the run
+    return {"format": _FORMAT, **values}
 
 
 def from_json(run: Run, data: Any) -> OutcomeModel:

@@ -6,7 +6,7 @@ import { axisTitle, describe } from "./format.js";
 import { pick } from "./picking.js";
 import { config, set, state } from "./store.js";
 
-const EYE = [1.5, -1.5, 0.65];
+const EYE = [1.45, -1.45, 0.4];
 const REST_MS = 120;
 const LONGEST_WAIT_MS = 1000;
 const OPTIONS = { displayModeBar: false, showSendToCloud: false, responsive: true };
@@ -69,8 +69,8 @@ function layout({ axes, objectives }) {
     margin: { l: 0, r: 0, t: 0, b: 0 }, font: { color: "#525d6b", family: getComputedStyle(document.body).fontFamily },
     hoverlabel: { bgcolor: "#fff", font: { color: "#1b2430" } }, uirevision: "kept",
     scene: {
-      xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), aspectmode: "manual", aspectratio: { x: 1.15, y: 1.15, z: 0.85 },
-      dragmode: "turntable", camera: { eye: { x, y, z }, center: { x: 0, y: 0, z: -0.2 } },
+      xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), aspectmode: "manual", aspectratio: { x: 1.2, y: 1.2, z: 0.9 },
+      dragmode: "turntable", camera: { eye: { x, y, z }, center: { x: 0, y: 0, z: -0.25 } },
     },
   };
 }

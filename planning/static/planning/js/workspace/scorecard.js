@@ -1,6 +1,6 @@
 // Every plan against every goal.
 
-import { $, el, empty, fill, swatch } from "./dom.js";
+import { $, el, empty, fill, onResize, swatch } from "./dom.js";
 import { breach, fixed, goalText, marginPlaces, missed, objectivePlaces, signed, verdictText } from "./format.js";
 import { light, marks, planButton } from "./picking.js";
 import { PLANS, allPlans, colourOf, config, figuresOf, isActive, set, state, watch } from "./store.js";
@@ -78,7 +78,21 @@ function draw() {
   light($("scorecard"));
 }
 
+const atEnd = (node) => node.scrollLeft + node.clientWidth >= node.scrollWidth - 2;
+
+/** Many systems hide their scroll bars, and with them the only sign of further columns. */
+function drawMore() {
+  const node = $("scorecard");
+  $("scorecard-more").hidden = node.scrollWidth <= node.clientWidth + 2;
+  $("scorecard-more").textContent = atEnd(node) ? "← First columns" : "More columns →";
+}
+
 export function startScorecard() {
+  const node = $("scorecard");
+  node.addEventListener("scroll", drawMore);
+  onResize(node, drawMore);
+  watch(["plans", "layout"], () => requestAnimationFrame(drawMore));
+  $("scorecard-more").addEventListener("click", () => { node.scrollLeft = atEnd(node) ? 0 : node.scrollLeft + 0.8 * node.clientWidth; });
   watch([...PLANS, "figures", "sort", "tab", "selection", "deliverables"], draw);
   watch(["run"], () => state.plans.length || draw());
 }

@@ -26,7 +26,7 @@ function notices({ status, outcome, error, workers, notes }) {
     status === "failed" && ["error", error + unfinished],
     status === "cancelled" && ["warning", `This run was cancelled.${unfinished}`],
     outcome === "infeasible" && ["error", "These are the nearest plans, and each breaks at least one must. Choosing one needs a recorded override."],
-    ...notes.map((note) => ["", note]),
+    ...notes.filter((note) => !state.layout?.warnings.includes(note)).map((note) => ["", note]),
   ].filter(Boolean);
 }
 
@@ -67,7 +67,7 @@ function drawWarnings() {
 }
 
 export function startStatus() {
-  watch(["run", "plans", "offline"], draw);
+  watch(["run", "plans", "layout", "offline"], draw);
   watch(["layout"], drawWarnings);
   watch(["layout"], drawAbout);
 }

@@ -72,7 +72,8 @@ export const searched = () => state.plans.filter((plan) => !plan.blend);
 export const selected = () => [planNamed(state.a), state.b !== state.a && planNamed(state.b)].filter(Boolean);
 export const isActive = () => ["queued", "running"].includes(state.run.status);
 export const isDone = () => state.run.status === "done";
-export const versionOf = (plan) => `${plan.name}${plan.refined ? "+" : ""}`;
+// Refinement changes a plan under its name, and what was fetched for it is then out of date.
+export const versionOf = (plan) => `${plan.name} ${plan.objectives}`;
 export const figuresOf = (plan) => plan.figures ?? state.figures[versionOf(plan)];
 export const colourOf = (structure) => state.layout?.colours[structure] ?? "#7a828c";
 export const toggled = (list, item) => (list.includes(item) ? list.filter((other) => other !== item) : [...list, item]);
