@@ -183,7 +183,7 @@ def _goal_line(
     structure, goal, priority = _by_header(cells, header) if header else _by_position(cells)
     if not goal:
         raise InputError(
-            "The row needs a structure and a goal, as in 'Rectum,V70Gy <= 20%'. "
+            "The row needs a structure and a known goal, as in 'Rectum,V70Gy <= 20%'. "
             "If it is a remark, start it with #."
         )
     if not structure:

@@ -37,7 +37,7 @@ def reach_warnings(bound: BoundProtocol) -> tuple[str, ...]:
                 cause = "meeting the targets' lower limits"
             unit = "%" if limit.metric.unit == "%" else f" {limit.metric.unit}"
             warnings.append(
-                f"{name} looks out of reach: {cause} alone gives {value:.4g}{unit}. "
+                f"{name} looks out of reach: {cause} alone gives {value:.3g}{unit}. "
                 "Ease the limit, make it a wish, or put it on the part outside the target."
             )
     return tuple(warnings)

@@ -147,7 +147,7 @@ def test_whatever_is_passed_over_or_filled_in_is_reported():
         ("Title\n\nstructure,goal\n\nPTV,Dmx <= 80 Gy", r"Row 5 \(PTV,Dmx <= 80 Gy\)"),
         ("PTV,Dmx <= 80 Gy\nPTV,Dmax <= 80 Gy", "Row 1 .*not a known goal"),
         ("PTV,Dmax <= 80 Gy\nstructure,goal", "Row 1 .*above the header"),
-        ("structure,goal\nRectum,", "Row 2 .*needs a structure and a goal"),
+        ("structure,goal\nRectum,", "Row 2 .*needs a structure and a known goal"),
         ("structure,goal\n,Dmax <= 80 Gy", "Row 2 .*no structure"),
         ("structure,goal\nPTV,Dmax <= 80 Gy,V70Gy <= 5%", "Row 2 .*priority"),
         ("structure,goal\nPTV,Dmax <= 80 Gy,must,V70Gy <= 5%", "Row 2 .*more cells"),

@@ -234,7 +234,44 @@ def test_spacing_case_units_and_decimal_marks_never_change_a_goal(
     )
 
 
-FRAGMENTS = ["D", "V", "DC", "CV", "max", "mean", "gEUD", "NTCP", "(", ")", "[", "]", "a=", "n=", "0", "1", "95", "7800", ".", ",", "%", "cc", "Gy", "cGy", "<", ">=", "-", "x", "in", "minimize", "prescribe", "fractions", "1e9", "٣", "²", "99999999999999999999"] + [" "] * 4
+FRAGMENTS = [
+    "D",
+    "V",
+    "DC",
+    "CV",
+    "max",
+    "mean",
+    "gEUD",
+    "NTCP",
+    "(",
+    ")",
+    "[",
+    "]",
+    "a=",
+    "n=",
+    "0",
+    "1",
+    "95",
+    "7800",
+    ".",
+    ",",
+    "%",
+    "cc",
+    "Gy",
+    "cGy",
+    "<",
+    ">=",
+    "-",
+    "x",
+    "in",
+    "minimize",
+    "prescribe",
+    "fractions",
+    "1e9",
+    "٣",
+    "²",
+    "99999999999999999999",
+] + [" "] * 4
 
 
 @settings(max_examples=400)

@@ -8,6 +8,8 @@ from optimizer.dose.engine import compute_influence
 from planning.forms.starting import BeamsForm
 from planning.models import ConfirmedName, Run
 from planning.services import jobs
+from planning.services.plans import fluence_of
+from planning.services.problems import problem_of
 from tests.support.data import SMALL_PROTOCOL, small_phantom, small_run_options
 
 
@@ -184,7 +186,7 @@ def test_impossible_beams_are_refused_with_their_cause(fields, cause):
 
 
 @pytest.mark.parametrize(("way", "priority"), [("wishes", "wish"), ("eased", "must")])
-def test_an_infeasible_run_is_run_again_and_then_meets_the_relaxed_protocol(
+def test_an_infeasible_run_is_run_again_under_limits_that_its_nearest_plan_meets(
     planner, make_run, make_protocol, way, priority
 ):
     version = make_protocol(SMALL_PROTOCOL + "Bladder,Dmean <= 0.1 Gy")
@@ -197,12 +199,9 @@ def test_an_infeasible_run_is_run_again_and_then_meets_the_relaxed_protocol(
     jobs.work_off()
 
     again = failed.children.get()
-    assert (failed.outcome, again.outcome, again.protocol_edited) == (
-        "infeasible",
-        "complete",
-        True,
-    )
-    assert page.context["added"][-1][2] == priority
+    rescored = problem_of(again).plan_from(fluence_of(page.context["plan"]))
+    assert (failed.outcome, rescored.feasible, again.protocol_edited) == ("infeasible", True, True)
+    assert {kind for name, _, kind in page.context["added"] if name == "Bladder"} == {priority}
     assert version.protocol.versions.count() == 1
 
 

@@ -48,3 +48,11 @@ for (const button of document.querySelectorAll("[data-fills]")) {
     field.focus();
   });
 }
+
+for (const select of document.querySelectorAll(".pairs select")) {
+  select.addEventListener("input", () => {
+    const match = document.getElementById(`${select.id}_helptext`).firstElementChild;
+    match.className = "muted small";
+    match.textContent = "Your choice";
+  });
+}
