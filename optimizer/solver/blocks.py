@@ -81,3 +81,34 @@ def precondition(factors: Floats, edges: Indices, free: Mask, residual: Floats) 
             solution[kept[i]] = work[i] * line[i]
             add_scaled(work, -solution[kept[i]], line[:i])
     return solution
+
+
+@kernel
+def mirror(blocks: Floats, edges: Indices) -> None:
+    """Copy each block's lower triangle to its upper."""
+    for b in range(len(edges) - 1):
+        top = edges[b]
+        for i in range(edges[b + 1] - top):
+            for j in range(i):
+                blocks[top + j, i] = blocks[top + i, j]
+
+
+@kernel
+def settle(
+    blocks: Floats, edges: Indices, point: Floats, slope: Floats, x_max: float, sweeps: int
+) -> Floats:
+    """Bring a point inside the bounds, and lower the mirrored blocks' model from there.
+
+    Merely clipping a beamlet would spoil the dose that it was cancelling. Here the other beamlets of
+    its block make up for it, one at a time.
+    """
+    x, slope = point.copy(), slope.copy()
+    for b in range(len(edges) - 1):
+        top, size = edges[b], edges[b + 1] - edges[b]
+        for sweep in range(sweeps + 1):
+            for i in range(top, top + size):
+                best = x[i] - slope[i] / (abs(blocks[i, i - top]) + 1e-30) if sweep else x[i]
+                before, x[i] = x[i], min(max(best, 0), x_max)
+                if x[i] != before:
+                    add_scaled(slope[top:], x[i] - before, blocks[i, :size])
+    return x

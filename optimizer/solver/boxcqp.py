@@ -24,9 +24,14 @@ from optimizer.solver.banded import (
     symmetric_times,
     times,
 )
-from optimizer.solver.blocks import add_rows, diagonal_blocks, factorise, precondition
-
-_HALVINGS = 40
+from optimizer.solver.blocks import (
+    add_rows,
+    diagonal_blocks,
+    factorise,
+    mirror,
+    precondition,
+    settle,
+)
 
 
 class Quadratic(NamedTuple):
@@ -50,11 +55,14 @@ class Effort(NamedTuple):
     exchanges: int  # of the bound set, within a step
     cg_residual: float  # share of the squared preconditioned residual at which CG stops
     cg_steps: int
+    sweeps: int
     jitter: float  # keeps the blocks positive definite in the precision used
 
 
-FAST = Effort(gain=5e-3, steps=30, exchanges=3, cg_residual=0.05, cg_steps=8, jitter=1e-4)
-TIGHT = Effort(gain=1e-11, steps=500, exchanges=8, cg_residual=1e-4, cg_steps=200, jitter=1e-12)
+FAST = Effort(gain=5e-3, steps=30, exchanges=1, cg_residual=0.1, cg_steps=3, sweeps=6, jitter=1e-2)
+TIGHT = Effort(
+    gain=1e-11, steps=500, exchanges=8, cg_residual=1e-4, cg_steps=200, sweeps=8, jitter=1e-12
+)
 
 
 @kernel
@@ -78,18 +86,8 @@ def boxcqp(
         gradient = slope.copy()
         add_transposed_times(gradient, hinges.rows, pull)
 
-        direction, first_direction = _box_step(
-            quadratic, hinges.rows, weights, blocks, gradient, x, x_max, effort
-        )
-        # Only the direction from before any exchange is sure to descend once it is projected.
-        end, halvings = _clipped(x + direction, x_max), 0
-        while dot(gradient, end - x) >= 0:
-            if halvings == _HALVINGS:
-                return x, step
-            end = x.copy()
-            add_scaled(end, 0.5**halvings, first_direction)
-            end, halvings = _clipped(end, x_max), halvings + 1
-
+        mirror(blocks, quadratic.edges)
+        end = _box_step(quadratic, hinges.rows, weights, blocks, gradient, x, x_max, effort)
         move = end - x
         slope_change = symmetric_times(quadratic.hessian, move, everything)
         dose_change = times(hinges.rows, move)
@@ -106,7 +104,7 @@ def boxcqp(
             x = end
         value -= gain
         # A step that was cut short says little of how much is left.
-        if gain <= effort.gain * abs(value) * length * 0.5**halvings:
+        if gain <= effort.gain * abs(value) * length:
             return x, step + 1
     return x, effort.steps
 
@@ -170,29 +168,21 @@ def _box_step(
     x: Floats,
     x_max: float,
     effort: Effort,
-) -> tuple[Floats, Floats]:
-    """Return the step after the exchanges of the bound set, and the step before them."""
-    low, high = (x <= 0) & (gradient > 0), (x >= x_max) & (gradient < 0)
-    step, residual = np.zeros_like(x), -gradient
-    first_step = step
-    for exchange in range(effort.exchanges):
-        free = ~(low | high)
-        factors = factorise(blocks, quadratic.edges, free, effort.jitter)
-        step = step + _conjugate_gradients(
-            quadratic, rows, weights, factors, free, residual, effort
+) -> Floats:
+    """Return a point within the bounds that lies downhill, near the least of the frozen problem."""
+    edges, everything = quadratic.edges, np.arange(len(x))
+    end = downhill = settle(blocks, edges, x, gradient, x_max, effort.sweeps)
+    for _ in range(effort.exchanges):
+        multipliers = gradient + symmetric_times(quadratic.hessian, end - x, everything)
+        add_normal_times(multipliers, rows, weights, end - x)
+        free = ~(((end <= 0) & (multipliers > 0)) | ((end >= x_max) & (multipliers < 0)))
+        factors = factorise(blocks, edges, free, effort.jitter)
+        step, residual = _conjugate_gradients(
+            quadratic, rows, weights, factors, free, -multipliers, effort
         )
-        if exchange == 0:
-            first_step = step.copy()
-        below, above = free & (x + step < 0), free & (x + step > x_max)
-        if exchange == effort.exchanges - 1 or not (below.any() or above.any()):
-            break
-        step[below] = -x[below]
-        step[above] = x_max - x[above]
-        multipliers = gradient + symmetric_times(quadratic.hessian, step, np.arange(len(x)))
-        add_normal_times(multipliers, rows, weights, step)
-        low, high = below | (low & (multipliers > 0)), above | (high & (multipliers < 0))
-        residual = -multipliers
-    return step, first_step
+        end = settle(blocks, edges, end + step, -residual, x_max, effort.sweeps)
+    # Exchanges can go astray, but the first point never does.
+    return end if dot(gradient, end - x) < 0.2 * dot(gradient, downhill - x) else downhill
 
 
 @kernel
@@ -204,8 +194,8 @@ def _conjugate_gradients(
     free: Mask,
     right_side: Floats,
     effort: Effort,
-) -> Floats:
-    wanted = np.flatnonzero(free)
+) -> tuple[Floats, Floats]:
+    wanted = np.arange(len(free))
     solution, residual = np.zeros_like(right_side), right_side.copy()
     direction = precondition(factors, quadratic.edges, free, residual)
     size = dot(residual, direction)
@@ -224,4 +214,4 @@ def _conjugate_gradients(
             break
         add_scaled(following, size / previous, direction)
         direction = following
-    return solution
+    return solution, residual

@@ -15,7 +15,7 @@ from optimizer.protocol.metrics import Dmax, DoseAtVolume, VolumeAtDose
 from optimizer.protocol.model import Limit
 from optimizer.solver.space import Space
 
-_ORGAN_VOXELS, _TARGET_VOXELS, _TISSUE_VOXELS = 1200, 5000, 2500
+_ORGAN_VOXELS, _TARGET_VOXELS, _TISSUE_VOXELS = 800, 4500, 2000
 _FALL_OFF_MM = 60.0  # tissue is held to half a target's dose from half this distance on
 _DEFAULT_PEAK = 1.15
 _BEFORE_SCALING = 0.92  # a limit is aimed under, since the plan is then scaled up
