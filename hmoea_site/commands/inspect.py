@@ -29,8 +29,8 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
     yield from (f"{label + ':':<18}{text}" for label, text in facts(summary))
     width = max(len("Structure"), *(len(s["name"]) for s in summary["structures"]))
     yield f"\n{'Structure':<{width}}  {'Kind':<7}  {'Volume, cc':>10}"
-    for structure in summary["structures"]:
-        yield f"{structure['name']:<{width}}  {structure['kind']:<7}  {structure['volume_cc']:10.2f}"
+    for one in summary["structures"]:
+        yield f"{one['name']:<{width}}  {one['kind']:<7}  {one['volume_cc']:10.2f}"
     if summary["overlaps"]:
         yield "\nOverlaps"
     for one in summary["overlaps"]:

@@ -59,7 +59,7 @@ def _contour_planes_mm(rois: list[Roi]) -> Floats:
         )
     # If that one skips slices, another structure may show the true spacing.
     finest = min(np.median(np.diff(own)) for own in drawn if len(own) > min(4, len(planes) - 1))
-    if np.median(np.diff(planes)) < 1.25 * finest:
+    if np.diff(planes).min() < 1.25 * finest:
         return planes
     count = round(float(np.ptp(planes)) / max(finest, 0.5)) + 1
     return np.linspace(planes[0], planes[-1], min(max(count, 2), 20 * len(planes)))

@@ -20,8 +20,10 @@ from optimizer.errors import InputError
 from optimizer.formats._assembly import Reading, listed
 from optimizer.formats._sources import Member
 
+_HEADER_BYTES = 8
 _UNDEFINED_LENGTH = 0xFFFFFFFF
-_KINDS = {
+_STANDARD_ROOT = "1.2.840.10008."
+_KINDS: dict[str, str] = {
     uid.CTImageStorage: "CT",
     uid.EnhancedCTImageStorage: "CT",
     uid.LegacyConvertedEnhancedCTImageStorage: "CT",
@@ -96,8 +98,18 @@ def parsing(member: Member) -> Iterator[None]:
         ) from error
 
 
+class _Content(io.BytesIO):
+    """pydicom takes part of an element's header for the end of the file. This does not."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        data = super().read(size)
+        if size == _HEADER_BYTES and 0 < len(data) < size:
+            raise ValueError("cut short")
+        return data
+
+
 def _parse(content: bytes, *, with_pixels: bool) -> Dataset:
-    data = dcmread(io.BytesIO(content), force=True, stop_before_pixels=not with_pixels)
+    data = dcmread(_Content(content), force=True, stop_before_pixels=not with_pixels)
     # pydicom takes a value that ends early without complaint.
     for tag in data.keys():  # noqa: SIM118 (iterating the data set would convert every element)
         raw = data.get_item(tag, keep_deferred=True)
@@ -131,6 +143,8 @@ def sort_files(members: list[Member], reading: Reading) -> DicomFiles:
         with parsing(member):
             header = _parse(content, with_pixels=False)
             kind = _kind(header)
+            if _ends_early(kind, header, content):
+                raise EOFError
             if kind in lists:
                 lists[kind].append(DicomFile(member, header))
             elif kind != "DICOMDIR":
@@ -144,19 +158,28 @@ def sort_files(members: list[Member], reading: Reading) -> DicomFiles:
 def _kind(header: Dataset) -> str:
     sop_class = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
     modality = text(header, "Modality").upper()
-    kind = _KINDS.get(sop_class, "") if sop_class else modality  # type: ignore[arg-type]
+    # Some vendors write plans under a class of their own.
+    standard = str(sop_class).startswith(_STANDARD_ROOT)
+    kind = _KINDS.get(str(sop_class), "") if standard else modality
     if kind == "DICOMDIR":
         return kind
     if not (kind or modality):
         raise EOFError
     if not kind:  # such as a dose report, whose modality may well be CT
         return str(uid.UID(str(sop_class)).name).removesuffix(" Storage")
-    late = [tag for tag in header.keys() if tag.group > 0x0020]  # noqa: SIM118
-    if kind in ("CT", "RTSTRUCT", "RTPLAN", "RTDOSE") and not late:
-        raise EOFError
     if kind == "CT" and "LOCALIZER" in header.get("ImageType", ()):
         return "CT localiser"
     return kind
+
+
+def _ends_early(kind: str, header: Dataset, content: bytes) -> bool:
+    """A file cut between two elements parses well, but lacks what its kind must have."""
+    if kind == "RTDOSE" and ("Rows" in header or "DVHSequence" not in header):
+        return "PixelData" not in _parse(content, with_pixels=True)
+    if kind == "RTPLAN":
+        uses = items(header, "FractionGroupSequence", "ReferencedBeamSequence")
+        return "BeamSequence" not in header if uses else max(header.keys()).group < 0x300A
+    return kind == "CT" and "Rows" not in header
 
 
 def text(data: Dataset, keyword: str) -> str:

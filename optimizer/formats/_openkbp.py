@@ -80,7 +80,7 @@ def read(members: list[Member], reading: Reading) -> Case:
 
 def _grid(member: Member) -> Grid:
     rows = [(line, cells) for line, cells in _rows(member) if _is_number(cells[0])]
-    if len(rows) != 3 or any(any(cells[1:]) and not cells[1].isdigit() for _, cells in rows):
+    if len(rows) != 3:
         raise InputError(f"{member.name} must have three lines, each a voxel's size in mm.")
     # With one column, a comma can only be the decimal mark.
     dy, dx, dz = (_number(".".join(filter(None, cells)), line, member) for line, cells in rows)
@@ -141,11 +141,12 @@ def _cube(member: Member, *, with_values: bool) -> Floats:
         )
     if rows and len(rows[-1][1]) < len(rows[0][1]):
         raise InputError(f"{member.name} is cut short at line {rows[-1][0]}. Copy it again.")
+    for line, cells in rows:
+        if any(cells[2:]) or not (with_values or "".join(cells[1:]) in ("", "1", "1.0")):
+            raise InputError(f"Line {line} of {member.name} has a column too many. Remove it.")
     cube = np.zeros(_SIZE, np.float32)
     cube[index.astype(np.intp)] = (
-        [_number(".".join(filter(None, cells[1:])), line, member) for line, cells in rows]
-        if with_values
-        else 1.0
+        [_number("".join(cells[1:]), line, member) for line, cells in rows] if with_values else 1.0
     )
     # Its axes run backwards, leftwards and downwards.
     return np.ascontiguousarray(cube.reshape(_SHAPE).transpose(2, 0, 1)[::-1])

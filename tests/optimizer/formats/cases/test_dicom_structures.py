@@ -1,0 +1,259 @@
+import pytest
+
+from optimizer.anatomy.resample import on_dose_grid
+from optimizer.errors import AmbiguousInputError, InputError
+from tests.support.dicom_export import (
+    BODY_CC,
+    PLANES,
+    PTV_CC,
+    assert_is_the_phantom,
+    box,
+    contour,
+    ct_slice,
+    hu_at,
+    item,
+    rt_struct,
+    warned,
+)
+
+
+def test_a_clean_export_is_read_without_warnings(export):
+    case = export.load()
+
+    assert_is_the_phantom(case)
+    assert case.warnings == ()
+    assert [(s.name, s.kind) for s in case.anatomy.structures] == [
+        ("Outline", "body"),
+        ("PTV", "target"),
+    ]
+
+
+def test_without_a_ct_the_body_is_water_and_the_case_says_so(export):
+    export.ct = []
+    case = export.load()
+
+    assert case.anatomy.ct_hu is None
+    assert case.anatomy.volume_cc("PTV") == pytest.approx(PTV_CC)
+    assert warned(case, "taken as water")
+    assert warned(case, "head first supine")
+
+
+@pytest.mark.parametrize("kind", ["CLOSED_PLANAR", "CLOSEDPLANAR_XOR"])
+def test_nested_contours_are_holes_and_separate_ones_islands(export, kind):
+    shapes = [(-30, -10, -30, 0), (-26, -14, -24, -6), (-22, -18, -18, -12), (10, 20, 12, 24)]
+    contours = [one for shape in shapes for one in box(*shape, [20])]
+    for one in contours:
+        one.ContourGeometricType = kind
+    export.add("Lung", "ORGAN", contours)
+
+    area_mm2 = 20 * 30 - 12 * 18 + 4 * 6 + 10 * 12
+    assert export.load().anatomy.volume_cc("Lung") == pytest.approx(area_mm2 * 4 / 1000)
+
+
+def test_a_hole_whose_plane_differs_by_rounding_is_still_a_hole(export):
+    export.add("Wall", "ORGAN", box(-30, -10, -30, 0, [20]) + box(-26, -14, -24, -6, [20.01]))
+
+    assert export.load().anatomy.volume_cc("Wall") == pytest.approx((600 - 216) * 4 / 1000)
+
+
+def test_a_contour_written_twice_does_not_erase_itself(export):
+    export.add("Twice", "ORGAN", box(-30, -10, -30, 0, [20, 20]))
+
+    assert export.load().anatomy.volume_cc("Twice") == pytest.approx(2.4)
+
+
+def test_names_contours_and_types_are_joined_by_number(export):
+    export.add("Cord", "ORGAN", box(-4, 4, 12, 18, PLANES))
+    export.rois.ROIContourSequence = export.rois.ROIContourSequence[::-1]
+    observations = list(export.rois.RTROIObservationsSequence)
+    export.rois.RTROIObservationsSequence = observations[1:] + observations[:1]
+    case = export.load()
+
+    assert_is_the_phantom(case)
+    assert [s.kind for s in case.anatomy.structures] == ["body", "target", "organ"]
+
+
+def test_rois_without_volume_are_left_out_by_name(export):
+    export.add("Empty", "ORGAN", [])
+    export.add("Iso", "ISOCENTER", [contour([(0, 0, 8)], "POINT")])
+    export.add("Dots", "ORGAN", [contour([(0, 0, 8)]), contour([(0, 0, 8), (9, 9, 8)])])
+    export.add("Wire", "ORGAN", [contour([(0, 0, 8), (9, 0, 8), (9, 9, 8)], "OPEN_PLANAR")])
+    export.rois.ROIContourSequence[1].ContourSequence.append(contour([(5, 5, 32), (6, 6, 32)]))
+    case = export.load()
+
+    assert_is_the_phantom(case)
+    assert case.anatomy.names == ("Outline", "PTV")
+    assert warned(case, "Empty, Iso, Dots, Wire")
+    assert warned(case, "'PTV' has contours that are open or have under three points")
+
+
+def test_duplicate_names_are_both_kept_and_take_no_other_name(export):
+    export.add("PTV", "PTV", box(-30, -10, -30, 0, [20]))
+    export.add("PTV (2)", "PTV", box(-30, -20, -30, 0, [20]))
+    case = export.load()
+
+    volumes = [case.anatomy.volume_cc(name) for name in ("PTV", "PTV (3)", "PTV (2)")]
+    assert volumes == pytest.approx([PTV_CC, 2.4, 1.2])
+    assert warned(case, "Several structures are named 'PTV'")
+
+
+def test_duplicate_roi_numbers_are_refused(export):
+    export.rois.StructureSetROISequence[1].ROINumber = 5
+    with pytest.raises(InputError, match="same ROI number"):
+        export.load()
+
+
+@pytest.mark.parametrize("with_ct", [True, False])
+def test_a_structure_drawn_on_every_second_slice_is_filled_between(export, with_ct):
+    export.ct = export.ct if with_ct else []
+    export.add("Sparse", "ORGAN", box(-30, -10, -30, 0, [4, 12, 20, 28]))
+    case = export.load()
+
+    assert case.anatomy.volume_cc("Sparse") == pytest.approx(20 * 30 * 28 / 1000)
+    assert warned(case, "'Sparse' skips slices")
+
+
+def test_two_islands_one_above_the_other_stay_apart(export):
+    export.add("Nodes", "ORGAN", box(-30, -10, -30, 0, [0, 4, 28, 32]))
+    case = export.load()
+
+    assert case.anatomy.volume_cc("Nodes") == pytest.approx(4 * 2.4)
+    assert warned(case, "'Nodes' has no contour on some slices")
+
+
+def test_a_slice_missing_from_the_body_is_not_a_slab_of_air(export):
+    del export.rois.ROIContourSequence[0].ContourSequence[7]
+
+    assert_is_the_phantom(export.load())
+
+
+@pytest.mark.parametrize("with_ct", [True, False])
+def test_contours_on_uneven_slices_reach_half_way_to_the_next(export, with_ct):
+    planes = [0, 4, 8, 10, 12, 14, 16, 20, 24, 28]
+    export.ct = [ct_slice(z) for z in planes] if with_ct else []
+    export.rois = rt_struct(planes=planes)
+    anatomy = export.load().anatomy
+
+    assert anatomy.volume_cc("PTV") == pytest.approx(PTV_CC)  # from z = 6 to 18
+    assert anatomy.volume_cc("Outline") == pytest.approx(64 * 72 * 32 / 1000)
+    assert on_dose_grid(anatomy, 1.0).volume_cc("PTV") == pytest.approx(PTV_CC)
+
+
+def test_contours_finer_than_the_slices_are_not_taken_for_holes(export):
+    export.add("Fine", "ORGAN", box(-30, -10, -30, 0, [7, 9, 11, 13]))
+
+    assert export.load().anatomy.volume_cc("Fine") == pytest.approx(20 * 30 * 8 / 1000)
+
+
+def test_a_structure_smaller_than_a_voxel_is_kept(export):
+    export.add("Lens", "ORGAN", box(-10.2, -9.9, 0.1, 0.4, [20]))
+    case = export.load()
+
+    assert len(case.anatomy["Lens"].voxels) == 1
+    assert len(on_dose_grid(case.anatomy, 5.0)["Lens"].voxels) == 1
+
+
+def test_contours_that_are_not_axial_are_left_out_with_a_warning(export):
+    export.add("Sagittal", "ORGAN", [contour([(0, 0, 0), (0, 20, 0), (0, 20, 20)])])
+    case = export.load()
+
+    assert "Sagittal" not in case.anatomy.names
+    assert warned(case, "not drawn on axial planes")
+
+
+@pytest.mark.parametrize(
+    ("character_set", "name"),
+    [
+        ("ISO_IR 100", "Rückenmark"),
+        ("ISO_IR 144", "Прямая кишка"),
+        ("ISO_IR 192", "Œsophage 食道"),
+        ("GB18030", "膀胱"),
+        (["", "ISO 2022 IR 87"], "直腸"),
+        (["", "ISO 2022 IR 149"], "방광"),
+    ],
+)
+def test_names_are_decoded_in_their_character_set(export, character_set, name):
+    export.rois.SpecificCharacterSet = character_set
+    export.rois.PatientName = name
+    export.add(name, "ORGAN", box(-30, -10, -30, 0, [20]))
+    case = export.load()
+
+    assert case.anatomy.names[-1] == case.dicom["PatientName"] == name
+
+
+def test_rois_in_another_frame_of_reference_are_left_out(export):
+    export.add("On the MR", "GTV", box(-30, -10, -30, 0, [20]), frame="1.2.3.99")
+    case = export.load()
+
+    assert case.anatomy.names == ("Outline", "PTV")
+    assert warned(case, "another frame of reference: On the MR")
+
+
+def test_two_frames_of_reference_without_a_ct_are_a_question(export):
+    export.ct = []
+    export.add("On the MR", "GTV", box(-30, -10, -30, 0, [20]), frame="1.2.3.99")
+
+    with pytest.raises(AmbiguousInputError) as asked:
+        export.load()
+    assert asked.value.choices == {"1": "Outline, PTV", "2": "On the MR"}
+
+
+@pytest.mark.parametrize(("name", "kind"), [("Support", "SUPPORT"), ("CouchSurface", "ORGAN")])
+def test_a_couch_structure_never_becomes_part_of_the_patient(export, name, kind):
+    export.add(name, kind, box(-38, 38, 33, 45, PLANES))
+    case = export.load()
+
+    assert case.anatomy[name].kind == "support"
+    assert on_dose_grid(case.anatomy, 1.0).volume_cc("Outline") == pytest.approx(64 * 69 * 0.04)
+    assert warned(case, "overlaps the body")
+
+
+def test_an_organ_outside_the_body_is_not_taken_for_tissue(export):
+    export.add("Headrest", "AVOIDANCE", box(-20, 20, 39, 45, PLANES))
+    case = export.load()
+
+    assert on_dose_grid(case.anatomy, 1.0).volume_cc("Outline") == pytest.approx(BODY_CC)
+    assert warned(case, "'Headrest' lies 100 % outside the body")
+
+
+def test_without_an_outline_the_body_comes_from_the_ct_without_the_couch(export):
+    def with_couch(x, y, z):
+        return hu_at(x, y, z) + 1200 * ((y > 36) & (y < 39))
+
+    export.ct = [ct_slice(z, hu=with_couch) for z in PLANES]
+    export.rois = rt_struct(body=False)
+    case = export.load()
+
+    # Only the strip of couch in contact with the skin cannot be told from it.
+    assert BODY_CC <= case.anatomy.volume_cc("BODY") <= BODY_CC + 76 * 3 * 0.04
+    assert not case.anatomy.mask("BODY")[:, :, [0, -1]].any()
+    assert warned(case, "made from the CT")
+
+
+def test_a_skin_shell_is_not_taken_for_the_body(export):
+    export.rois = rt_struct(body=False)
+    export.add("Skin", "ORGAN", box(-32, 32, -36, 36, PLANES) + box(-30, 30, -33, 33, PLANES))
+
+    assert export.load().anatomy.body.name == "BODY"
+
+
+def test_with_neither_outline_nor_ct_the_case_is_refused(export):
+    export.ct, export.rois = [], rt_struct(body=False)
+    with pytest.raises(InputError, match="no body outline"):
+        export.load()
+
+
+def test_bolus_and_density_overrides_are_reported_as_not_applied(export):
+    export.add("Bolus 5", "BOLUS", box(-20, 20, -42, -36, PLANES))
+    override = item(ROIPhysicalProperty="REL_ELEC_DENSITY", ROIPhysicalPropertyValue=1)
+    export.rois.RTROIObservationsSequence[1].ROIPhysicalPropertiesSequence = [override]
+    case = export.load()
+
+    assert warned(case, "bolus 'Bolus 5' plays no part")
+    assert warned(case, "override on 'PTV' is not applied")
+
+
+def test_a_stray_point_far_away_is_refused_before_any_grid_is_made(export):
+    export.add("Stray", "ORGAN", box(0, 1e7, 0, 10, [20]))
+    with pytest.raises(InputError, match="over the limit of 3,000 mm"):
+        export.load()
