@@ -1,9 +1,9 @@
 """Describing a collimator, and picking one to sequence for."""
 
 from dataclasses import asdict
-from typing import Any
 
 from django import forms
+from django.http import QueryDict
 
 from optimizer.delivery import model as delivery
 from planning.access import teams_of
@@ -15,8 +15,8 @@ class SequenceForm(forms.Form):
         Collimator.objects.none(), required=False, empty_label=delivery.GENERIC_COLLIMATOR.name
     )
 
-    def __init__(self, team: Team, *args: Any) -> None:
-        super().__init__(*args)
+    def __init__(self, team: Team, data: QueryDict | None = None) -> None:
+        super().__init__(data)
         self.fields["collimator"].queryset = team.collimators.all()  # type: ignore[attr-defined]
 
     @property
@@ -45,11 +45,11 @@ class CollimatorForm(forms.Form):
     min_mu = forms.FloatField(label="Minimum MU of a segment", help_text="In one fraction.")
     interdigitation = forms.BooleanField(label="Leaves may interdigitate", required=False)
 
-    def __init__(self, user: User, row: Collimator | None, *args: Any) -> None:
+    def __init__(self, user: User, row: Collimator | None, data: QueryDict | None) -> None:
         initial = asdict(row.description if row else delivery.Collimator(name=""))
         initial["transmission_pct"] = round(100 * initial.pop("transmission"), 9)
         initial["team"] = row.team_id if row else None
-        super().__init__(*args, initial=initial, label_suffix="")
+        super().__init__(data, initial=initial, label_suffix="")
         self.fields["team"].queryset = teams_of(user)  # type: ignore[attr-defined]
         self.fields["team"].disabled = row is not None
         self._pk = row.pk if row else None

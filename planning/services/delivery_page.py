@@ -55,7 +55,8 @@ def _cell(criterion: Criterion) -> dict[str, str]:
 
 
 def _dvh(subject: Subject) -> dict[str, Any]:
-    levels_gy = tables.dvh_levels_gy(subject)
+    levels_gy, protocol = tables.dvh_levels_gy(subject), subject.problem.protocol
+    rows = protocol.rows
     return {
         "dose_gy": levels_gy.round(4).tolist(),
         "curves": [
@@ -63,6 +64,12 @@ def _dvh(subject: Subject) -> dict[str, Any]:
                 "structure": name,
                 "colour": subject.colours[name],
                 "form": tables.form_title(form),
+                # A-B has the colour of A, so beside A it starts hidden.
+                "repeats": any(
+                    protocol.case_names[other] == protocol.case_names[name]
+                    and len(rows[other]) > len(rows[name])
+                    for other in rows
+                ),
                 "last": form is subject.forms[-1],
                 "volume_pct": curve.round(2).tolist(),
             }

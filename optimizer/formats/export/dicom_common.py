@@ -123,7 +123,8 @@ def decimals(values: Iterable[float]) -> list[str]:
 
 def item(**attributes: object) -> Dataset:
     dataset = Dataset()
-    dataset.update(attributes)
+    for keyword, value in attributes.items():
+        setattr(dataset, keyword, value)
     return dataset
 
 
@@ -156,23 +157,23 @@ def new_object(
     return dataset
 
 
-def image_plane(grid: Grid, slice_index: int) -> dict[str, object]:
+def image_plane(grid: Grid, slice_index: int) -> Dataset:
     """Describe one 16-bit axial slice of a grid."""
     (x_mm, y_mm, _), (dx_mm, dy_mm, dz_mm) = grid.origin_mm, grid.spacing_mm
-    return {
-        "ImagePositionPatient": decimals((x_mm, y_mm, grid.axis_mm(2)[slice_index])),
+    return item(
+        ImagePositionPatient=decimals((x_mm, y_mm, grid.axis_mm(2)[slice_index])),
         # These are the patient's axes, so they hold however the patient lies.
-        "ImageOrientationPatient": [1, 0, 0, 0, 1, 0],
-        "PixelSpacing": decimals((dy_mm, dx_mm)),
-        "SliceThickness": decimal(dz_mm),
-        "Rows": grid.shape[1],
-        "Columns": grid.shape[2],
-        "SamplesPerPixel": 1,
-        "PhotometricInterpretation": "MONOCHROME2",
-        "BitsAllocated": 16,
-        "BitsStored": 16,
-        "HighBit": 15,
-    }
+        ImageOrientationPatient=[1, 0, 0, 0, 1, 0],
+        PixelSpacing=decimals((dy_mm, dx_mm)),
+        SliceThickness=decimal(dz_mm),
+        Rows=grid.shape[1],
+        Columns=grid.shape[2],
+        SamplesPerPixel=1,
+        PhotometricInterpretation="MONOCHROME2",
+        BitsAllocated=16,
+        BitsStored=16,
+        HighBit=15,
+    )
 
 
 def encoded(dataset: Dataset) -> bytes:

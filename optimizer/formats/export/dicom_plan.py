@@ -106,9 +106,10 @@ def _beam(deliverable: DeliverablePlan, geometry: BeamGeometry, beam: int) -> Da
     first.GantryAngle = decimal(round(gantry_deg, 6) % 360.0)
     first.GantryRotationDirection = "NONE"
     for part in ("BeamLimitingDevice", "PatientSupport", "TableTopEccentric"):
-        first.update({f"{part}Angle": 0, f"{part}RotationDirection": "NONE"})
+        setattr(first, f"{part}Angle", 0)
+        setattr(first, f"{part}RotationDirection", "NONE")
     for direction in ("Vertical", "Longitudinal", "Lateral"):
-        first.update({f"TableTop{direction}Position": None})
+        setattr(first, f"TableTop{direction}Position", None)
     return item(
         BeamNumber=beam + 1,
         BeamName=f"G{gantry_deg:.4g}",

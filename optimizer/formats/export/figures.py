@@ -6,7 +6,6 @@ from string import ascii_uppercase
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from optimizer.formats.export.subject import Subject
 from optimizer.formats.export.tables import dvh_levels_gy, dvhs_pct, form_title
@@ -89,14 +88,9 @@ def dvh_chart(subject: Subject) -> bytes:
     axes.set_ylabel("Volume (%)", size=8)
     axes.tick_params(labelsize=SMALL)
     axes.grid(color="#e3e7eb", linewidth=0.6)
-    figure.legend(
-        [Line2D([], [], color="black", linestyle=style, linewidth=1.1) for style in styles],
-        [form_title(form) for form in subject.forms],
-        loc="outside upper right",
-        ncols=2,
-        frameon=False,
-        fontsize=8,
-    )
+    for form, style in zip(subject.forms, styles, strict=True):
+        axes.plot([], [], style, color="black", linewidth=1.1, label=form_title(form))
+    figure.legend(loc="outside upper right", ncols=2, frameon=False, fontsize=8)
     return as_png(figure)
 
 

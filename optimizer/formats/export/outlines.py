@@ -1,8 +1,8 @@
 """Polygons around a structure's voxels."""
 
 import numpy as np
-from contourpy import contour_generator
 
+from optimizer.anatomy.sections import outlines
 from optimizer.arrays import Floats, Mask
 
 
@@ -11,14 +11,8 @@ def outlines_mm(plane: Mask, columns_mm: Floats, rows_mm: Floats, step_mm: Float
 
     `step_mm` is the spacing of the columns, then of the rows.
     """
-    rows, columns = np.flatnonzero(plane.any(axis=1)), np.flatnonzero(plane.any(axis=0))
-    if not len(rows):
-        return []
-    # The empty border closes an outline that touches the edge.
-    window = np.pad(plane[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1], 1)
-    corner_mm = np.array([columns_mm[columns[0]], rows_mm[rows[0]]]) - step_mm
-    loops = contour_generator(z=window.astype(float), line_type="Separate").lines(0.5)
-    return [corner_mm + _corners(np.asarray(loop)[:-1]) * step_mm for loop in loops]
+    corner_mm = np.array([columns_mm[0], rows_mm[0]]) - step_mm / 2
+    return [corner_mm + _corners(loop[:-1]) * step_mm for loop in outlines(plane)]
 
 
 def _corners(loop: Floats) -> Floats:

@@ -52,7 +52,7 @@ class Paper(FPDF):
         self.set_draw_color(_LINE)
         self.set_lang("en")
         self._prepared(running_title)
-        self.alias_nb_pages(None)  # or "{nb}" in a name would turn into a number
+        self.alias_nb_pages("")  # or "{nb}" in a name would turn into a number
 
     def header(self) -> None:
         self._type(7.5, BAD, bold=True)

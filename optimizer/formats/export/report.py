@@ -121,7 +121,7 @@ def _write_scorecard(paper: Paper, subject: Subject) -> None:
         (5.2, 5.2, *(2.7, 1.9) * len(forms)),
         "LL" + "RL" * len(forms),
     )
-    rows = []
+    rows: list[Row] = []
     for index, objective in enumerate(subject.problem.protocol.objectives):
         values, unit = [form.score.objectives[index] for form in forms], objective.metric.unit
         cells = [f"{value:.2f} {unit}" for value in values]

@@ -55,8 +55,8 @@ def slice_chart(subject: Subject) -> bytes:
     middle = places[np.argmin(((places - places.mean(axis=0)) ** 2).sum(axis=1))]
     cubes_gy = [influence.cube_gy(form.dose_gy) for form in subject.forms]
     levels_gy = protocol.prescription_gy * np.array(_ISODOSE_PCT) / 100
-    palette = ListedColormap(colormaps["turbo"](np.linspace(0.08, 0.9, len(levels_gy) - 1)))
-    palette = palette.with_extremes(over="#ff2bd6", under=(0, 0, 0, 0))
+    bands = ListedColormap(colormaps["turbo"](np.linspace(0.08, 0.9, len(levels_gy) - 1)))
+    palette = bands.with_extremes(over="#ff2bd6", under=(0, 0, 0, 0))
     shades = ScalarMappable(BoundaryNorm(levels_gy, palette.N), palette)
     dosed = (np.max(cubes_gy, axis=0) >= levels_gy[0]).any(axis=(1, 2))
     dosed[middle[2]] = True
@@ -92,7 +92,8 @@ def _paint(
         "interpolation_stage": "data",
     }
     axes.imshow(plane_hu, "gray", vmin=-250, vmax=450, **placing)
-    axes.imshow(plane_gy, shades.cmap, shades.norm, alpha=0.55, **placing)
+    placing |= {"cmap": shades.cmap, "norm": shades.norm}
+    axes.imshow(plane_gy, alpha=0.55, **placing)
 
 
 def _outline(

@@ -16,8 +16,10 @@ from planning.services import delivery, export, jobs, review, selection
 from tests.support.data import SMALL_PROTOCOL
 from tests.support.exports import pdf_pages
 
-# Seven beams of at least 50 MU each give the target far more than its 2 Gy a fraction.
-BLUNT = Collimator(name="Blunt", leaf_width_mm=30, leaf_pairs=10, transmission=0.1, min_mu=50)
+# Leaves too wide and too leaky, and segments too large, for any plan to meet the protocol.
+BLUNT = Collimator(
+    name="Blunt", leaf_width_mm=30, leaf_pairs=10, min_gap_mm=20, transmission=0.1, min_mu=50
+)
 
 
 def url(name, plan):

@@ -14,16 +14,17 @@ function drawDvh({ dose_gy, curves }) {
       name: asText(curve.structure),
       legendgroup: curve.structure,
       showlegend: curve.last,
+      visible: curve.repeats ? "legendonly" : true,
       mode: "lines",
       line: { color: curve.colour, width: 1.8, dash: curve.last ? "solid" : "dash" },
       hovertemplate: `${asText(curve.structure)}, ${curve.form}<br>%{y:.1f} % at %{x:.1f} Gy<extra></extra>`,
     };
   });
   const layout = {
-    margin: { l: 50, r: 10, t: 10, b: 40 },
+    margin: { l: 50, r: 10, t: 10, b: 45 },
     xaxis: { title: { text: "Dose, whole course (Gy)" }, rangemode: "tozero" },
     yaxis: { title: { text: "Volume (%)" }, range: [0, 101] },
-    legend: { orientation: "h", y: -0.2, yanchor: "top" },
+    legend: { orientation: "h", y: 1.02, yanchor: "bottom", tracegroupgap: 0 },
   };
   Plotly.newPlot("dvh", traces, layout, { responsive: true, displayModeBar: false });
 }

@@ -15,6 +15,7 @@ from optimizer.errors import InputError
 from optimizer.formats.cases import load_case
 from optimizer.formats.export.bundle import dicom_files
 from optimizer.formats.export.folder import write_files
+from optimizer.reference import reference_on_rows
 from tests.conftest import skip_or_fail
 from tests.support.exports import datasets_of, failing_subject, lopsided_subject, subject_for
 
@@ -101,8 +102,7 @@ def test_a_dicom_case_is_exported_into_its_own_study_and_refers_to_its_structure
         ]
     (theirs,) = (member for member in members if member.Modality == "RTSTRUCT")
     protocol = "structure,goal\nPTV,prescribe 46 Gy in 23 fractions\nRectum,Dmean <= 46 Gy\n"
-    setup = BeamSetup(gantry_deg=(0.0, 100.0, 260.0), beamlet_mm=(10.0, 10.0))
-    subject = subject_for(load_case(source), protocol, setup)
+    subject = subject_for(load_case(source), protocol, BeamSetup())
 
     files = datasets_of(subject)
 
@@ -119,6 +119,12 @@ def test_a_dicom_case_is_exported_into_its_own_study_and_refers_to_its_structure
     # DVH is flat, a sliver of volume is then more than 2 % of dose.
     names = ["PTV", "Bladder", "Rectum", "Femoral Head Lt"]
     assert_dicompyler_agrees(subject, theirs, dose, names, volume_slack_pct=2)
+    theirs.save_as(tmp_path / "source.dcm")
+    back = load_case(tmp_path)
+    ours_gy = subject.forms[1].dose_gy
+    assert (
+        np.abs(reference_on_rows(back.reference, subject.problem.influence) - ours_gy).max() < 0.01
+    )
 
 
 def test_a_plan_is_unapproved_and_says_when_it_fails_the_protocol():
