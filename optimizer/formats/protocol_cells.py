@@ -85,6 +85,10 @@ def _legacy_encoding(data: bytes) -> str:
         text = data.decode(encoding, errors="replace")
         if "\ufffd" not in text and re.search(r"[ -~][≤≥≦≧][ ,;\t]*\d", text):
             return encoding
+    words = re.findall(r"[^\x00-\x7f]+", data.decode("cp1251", errors="replace"))
+    is_cyrillic = all(re.fullmatch("[А-ЯЁ]?[а-яё]*|[А-ЯЁ]{1,5}", word) for word in words)
+    if is_cyrillic and max(map(len, words)) > 3:
+        return "cp1251"
     if re.search(rb"[\x80-\xff]{3}", data) or "\ufffd" in data.decode("cp1252", errors="replace"):
         from charset_normalizer import from_bytes
 

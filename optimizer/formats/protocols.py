@@ -107,8 +107,9 @@ def protocol_text(protocol: Protocol) -> str:
     text = io.StringIO()
     # Where the list separator is a semicolon, an unquoted one would begin a new cell.
     splits = any(";" in structure for structure, *_ in rows)
-    quoting = csv.QUOTE_ALL if splits else csv.QUOTE_MINIMAL
-    writer = csv.writer(text, lineterminator="\n", quoting=quoting)
+    writer = csv.writer(
+        text, lineterminator="\n", quoting=csv.QUOTE_ALL if splits else csv.QUOTE_MINIMAL
+    )
     writer.writerow(("structure", "goal", "priority")[:columns])
     for structure, goal, priority in rows:
         writer.writerow((guarded(structure), goal, priority)[:columns])

@@ -106,9 +106,7 @@ def _geud(text: str, context: GoalContext) -> Geud:
 
 def _ntcp(text: str, context: GoalContext) -> Ntcp:
     pairs = _NTCP_PARAMETER.findall(text)
-    given = {
-        "ab" if "/" in key else key: tidy(float(value.replace(",", "."))) for key, value in pairs
-    }
+    given = {"ab" if "/" in key else key: context.number(value, "gy") for key, value in pairs}
     example = "'NTCP(n=0.09 m=0.13 TD50=76.9 ab=3)'"
     if _NTCP_PARAMETER.sub("", text).strip() or len(given) != len(pairs):
         raise InputError(f"Write NTCP's parameters once each, like {example}.")

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from optimizer.errors import InputError
 from optimizer.protocol.metrics import VolumeUnit, number
 
-NUMBER = r"(?:\d{1,2}[ '’]\d{3}(?= ?cgy)|\d+(?:[.,]\d+)?|[.,]\d+)"
+_GROUPED = r"[1-9]\d?(?:,\d{3}\.|\.\d{3},)\d+"  # 1,250.5 or 1.250,5
+NUMBER = rf"(?:{_GROUPED}|\d\d?[ '’]\d{{3}}(?= ?cgy)|\d+(?:[.,]\d+)?(?:e[+-]0\d)?|[.,]\d+)"
 UNIT = r"(?:cgy|gy|%|cc)"
 MAX_DOSE_GY = 500.0
 
@@ -27,7 +28,9 @@ class GoalContext:
     notes: list[str] = field(default_factory=list)
 
     def number(self, text: str, unit: str | None = None) -> float:
-        if re.fullmatch(r"[1-9]\d?[., '’]\d{3}", text):
+        if re.fullmatch(_GROUPED, text):
+            text = re.sub("[.,]", "", text, count=1)
+        elif re.fullmatch(r"\d\d?[ '’]\d{3}|[1-9]\d?[.,]\d{3}", text):
             whole = re.sub(r"\D", "", text)
             if unit == "cgy":
                 self.notes.append(f"{text} cGy is read as {whole} cGy.")

@@ -47,7 +47,8 @@ def _coverage_gy(limit: Limit, voxel_count: int, voxel_cc: float) -> float | Non
     """Return the dose that a lower limit asks of most of its target, if it is of that kind."""
     metric, dose_gy = limit.metric, limit.bound
     if isinstance(metric, VolumeAtDose):
-        metric, dose_gy = DoseAtVolume(limit.bound, metric.volume_unit), metric.dose_gy
+        dose_gy = metric.dose_gy
+        metric = DoseAtVolume(limit.bound, metric.volume_unit)
     if isinstance(metric, DoseAtVolume):
         covered = metric.rank(voxel_count, voxel_cc) / voxel_count
         return dose_gy if covered >= _MOST_OF_A_TARGET else None

@@ -95,7 +95,8 @@ class BoundProtocol:
         """Return the factor that would put a dose exactly on one lower limit."""
         metric, bound_gy = limit.metric, limit.bound
         if isinstance(metric, VolumeAtDose):
-            metric, bound_gy = DoseAtVolume(limit.bound, metric.volume_unit), metric.dose_gy
+            bound_gy = metric.dose_gy
+            metric = DoseAtVolume(limit.bound, metric.volume_unit)
         value_gy = metric.value(dose_gy[self.rows[limit.structure]], self.voxel_cc)
         if value_gy <= 0.0:
             raise InputError(

@@ -119,6 +119,10 @@ def test_a_table_as_people_lay_it_out_gives_the_same_protocol(text):
     assert read(text).protocol == EXPECTED
 
 
+def test_a_cyrillic_name_in_its_windows_code_page_is_read():
+    assert read("Прямая кишка;Max < 45".encode("cp1251")).protocol.structures == ("Прямая кишка",)
+
+
 def test_a_unit_in_a_heading_serves_bare_numbers_only():
     protocol = read("ROI;Metric;Limit (cGy)\nCord;Max;450\nLung;V20Gy;< 30%").protocol
 
