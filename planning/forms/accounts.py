@@ -74,7 +74,7 @@ class AccountForm(forms.Form):
         choices=[
             (Role.REVIEWER, "Reviewer: reads, comments and reviews others' choices"),
             (Role.CLINICIAN, "Clinician: also starts runs and chooses plans"),
-            (Role.ADMIN, "Admin: also uploads cases and protocols, and manages accounts"),
+            (Role.ADMIN, "Admin: also uploads, and manages accounts"),
         ],
         widget=forms.RadioSelect,
     )

@@ -3,7 +3,6 @@
 import math
 from datetime import timedelta
 
-from django.db import transaction
 from django.utils import timezone
 
 from optimizer.errors import InputError
@@ -17,12 +16,13 @@ _PER_NAME = 20
 _PER_ADDRESS = 50
 
 
-@transaction.atomic
 def count_attempt(username: str, address: str) -> None:
     """Count a try before its password is checked, or refuse it if there have been too many."""
     now, name = timezone.now(), _folded(username)
     LoginAttempt.objects.filter(created_at__lte=now - WINDOW).delete()
-    attempts = LoginAttempt.objects.order_by("-created_at")
+    # Written before the others are counted, so that tries made at once see each other.
+    own = LoginAttempt.objects.create(username=name, address=address)
+    attempts = LoginAttempt.objects.exclude(pk=own.pk).order_by("-created_at")
     limits = (
         (attempts.filter(username=name, address=address), _PER_NAME_AND_ADDRESS),
         (attempts.filter(username=name), _PER_NAME),
@@ -30,12 +30,12 @@ def count_attempt(username: str, address: str) -> None:
     )
     blocking = [last.created_at for tries, limit in limits for last in tries[limit - 1 : limit]]
     if blocking:
+        own.delete()  # a refused try does not lengthen the wait
         minutes = math.ceil((max(blocking) + WINDOW - now) / timedelta(minutes=1))
         raise InputError(
             f"Too many wrong passwords. Try again in {minutes} min, "
             "or ask an admin to reset your password."
         )
-    LoginAttempt.objects.create(username=name, address=address)
 
 
 def forgive(username: str, address: str | None = None) -> None:

@@ -48,6 +48,8 @@ function drawHistograms() {
     name: label(name),
     legendgroup: name,
     showlegend: !listed.has(name) && Boolean(listed.add(name)),
+    // A-B has the colour of A, so it waits in the legend.
+    visible: Object.keys(run.dvh.volume_pct).some((whole) => name.startsWith(`${whole}-`)) ? "legendonly" : true,
     mode: "lines",
     x: volumes.map((_, step) => step * run.dvh.step_gy),
     y: volumes,

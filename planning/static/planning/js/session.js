@@ -19,7 +19,7 @@ async function ask() {
   let wait = RETRY_SECONDS;
   try {
     const response = await request;
-    if (response.status === 401) return location.reload();
+    if (response.status === 401) return location.assign(location.pathname + location.search);
     const { seconds_left: left, limit_seconds: limit } = await response.json();
     const notice = Math.min(60, limit / 4);
     warning.hidden = left > notice;
@@ -40,4 +40,4 @@ for (const kind of ["pointerdown", "pointermove", "keydown", "wheel"]) {
     }
   }, { capture: true, passive: true });
 }
-timer = setTimeout(ask, 1000 * RETRY_SECONDS);
+ask();
