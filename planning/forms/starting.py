@@ -26,7 +26,8 @@ class _ProtocolField(forms.ModelChoiceField):
 
 class PairForm(forms.Form):
     def __init__(self, *args: Any, user: User, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs | {"label_suffix": ""})
+        super().__init__(*args, **kwargs)
+        self.label_suffix = ""
         self.cases = cases_of(user).exclude(file="").order_by("-pk")
         protocols = protocols_of(user).filter(retired=False)
         built_in = ExpressionWrapper(Q(team=None), BooleanField())
@@ -42,7 +43,8 @@ class ChoicesForm(forms.Form):
     plan_prescription = forms.BooleanField(required=False)
 
     def __init__(self, *args: Any, start: Start, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs | {"label_suffix": ""})
+        super().__init__(*args, **kwargs)
+        self.label_suffix = ""
         self._start = start
         self._structures = [
             (_IN_CASE + name, f"{name} ({volume_cc:.1f} cc)")
