@@ -1,6 +1,7 @@
 """Writing an export to a folder: all of it or none, and never over another file."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from optimizer.errors import InputError
@@ -26,5 +27,6 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     except BaseException:
         # A CT that lacks slices, or a plan without its dose, would look whole to a reader.
         for name in files:
-            (folder / name).unlink(missing_ok=True)
+            with suppress(OSError):
+                (folder / name).unlink()
         raise

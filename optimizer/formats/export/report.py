@@ -24,6 +24,7 @@ from optimizer.formats.export.tables import form_title
 from optimizer.protocol.metrics import Dmax, Dmean, DoseAtVolume
 from optimizer.protocol.scoring import Criterion, Score
 
+_BROKEN_IN_BANNER = 4
 _OBJECTIVES_A_TABLE = 10
 _SUMMARY_METRICS = (DoseAtVolume(95), Dmean(), Dmax())
 
@@ -52,12 +53,16 @@ def _write_summary(paper: Paper, subject: Subject) -> None:
     for form in subject.forms:
         name = f"The {form.label} dose" if form.label.isalpha() else form.label.capitalize()
         if broken := broken_texts(form.score):
+            if more := len(broken[_BROKEN_IN_BANNER:]):
+                broken[_BROKEN_IN_BANNER:] = [f"and {more} more in the scorecard"]
             paper.banner(f"✕ {name} FAILS the protocol: {'; '.join(broken)}", BAD)
         else:
             text = f"✓ {name} meets the protocol{_reservations(form.score)}."
             paper.paragraph(text, size=10, colour=GOOD, bold=True)
     if not subject.deliverable:
         paper.paragraph("This report shows the ideal dose alone, which no machine can deliver.")
+    for warning in subject.deliverable.warnings if subject.deliverable else ():
+        paper.paragraph(warning, colour=BAD)
     dicom = subject.case.dicom
     patient = [dicom.get("PatientName", "").replace("^", " ").replace("=", " / ").strip()]
     patient += [f"ID {dicom['PatientID']}" if dicom.get("PatientID") else ""]

@@ -81,7 +81,6 @@ def write_provenance(paper: Paper, subject: Subject) -> None:
     paper.heading("The protocol, as it was run", size=10)
     paper.paragraph(origin.protocol_text.strip(), size=7.5)
     notes = [*origin.notes, *case.warnings, *influence.warnings, *subject.problem.protocol.warnings]
-    notes += subject.deliverable.warnings if subject.deliverable else ()
     if notes:
         paper.heading("Notes and warnings", size=10, room_mm=20)
         for note in dict.fromkeys(notes):
