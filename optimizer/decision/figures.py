@@ -46,6 +46,7 @@ INDICES = (
         3,
         "(D2% − D98%) / D50% of the highest target. 0 is a uniform dose.",
     ),
+    Index("coldest_gy", "Coldest inside", "Gy", 1, "The coldest voxel of the highest target."),
     Index("hottest_gy", "Hottest outside", "Gy", 1, "The hottest voxel outside all targets."),
     Index(
         "modulation",
@@ -89,6 +90,7 @@ def indices(
     values = {
         "conformity": conformity_index(dose_gy, rows, target.dose_gy),
         "homogeneity": homogeneity_index(dose_gy[rows]),
+        "coldest_gy": float(dose_gy[rows].min()),
         "hottest_gy": math.nan if hottest is None else float(dose_gy[hottest]),
         "modulation": (
             math.nan if beamlets is None or fluence is None else modulation(beamlets, fluence)

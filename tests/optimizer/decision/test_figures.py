@@ -64,7 +64,13 @@ def test_plans_are_named_for_their_solve_and_blends_are_counted():
 def test_indices_by_hand():
     # Three of four target voxels, and one outside, reach 57 Gy: 3² / (4 × 4).
     assert indices(PROTOCOL, DOSE_GY) == pytest.approx(
-        {"conformity": 9 / 16, "homogeneity": 13 / 60.1, "hottest_gy": 58.1, "modulation": None}
+        {
+            "conformity": 9 / 16,
+            "homogeneity": 13 / 60.1,
+            "coldest_gy": 50.1,
+            "hottest_gy": 58.1,
+            "modulation": None,
+        }
     )
 
 

@@ -170,7 +170,7 @@ class Truth:
         covered = cube >= 57
         hot, median, cold = (self.dose_at(cube[target], percent) for percent in (2, 50, 98))
         conformity = (covered & target).sum() ** 2 / (target.sum() * covered.sum())
-        return [conformity, (hot - cold) / median, cube[~target].max()]
+        return [conformity, (hot - cold) / median, cube[target].min(), cube[~target].max()]
 
     def effective_gy(self, plan, name, alpha_beta, a):
         doses = self.dose(plan)[self.masks[name]]
@@ -198,7 +198,7 @@ def truth(run):
 
 @pytest.fixture
 def open_run(page, log_in, clinician):
-    """Opens a run's page. It keeps out of 3-D, which is slow without a graphics card, unless asked."""
+    """Opens a run's page. By default not in 3-D, which is slow without a graphics card."""
 
     def open_run(run, query="view=paper", user=clinician):
         log_in(page, user)

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -40,8 +41,8 @@ def test_the_scorecard_agrees_with_numpy_sorts_and_downloads(run, truth, open_ru
         cells = scorecard_row(page, name)
         assert np.ravel(cells[:3]) == pytest.approx(truth.objectives(name), abs=0.0051)
         assert np.array(cells[3:9]) == pytest.approx(np.array(truth.goals(name)), abs=0.051)
-        errors = np.abs(np.ravel(cells[9:12]) - truth.indices(name))
-        assert (errors <= [0.0051, 0.00051, 0.051]).all()
+        errors = np.abs(np.ravel(cells[9:13]) - truth.indices(name))
+        assert (errors <= [0.0051, 0.00051, 0.051, 0.051]).all()
     signs = page.locator("#scorecard tr[data-pick=Clinic] .sign")
     expect(signs).to_have_text(["✓", "✓", "✓", "✓", "✓", "✕"])
     expect(page.locator("#scorecard tbody tr").first.locator(".sign").nth(4)).to_have_text("!")
@@ -136,7 +137,7 @@ def test_a_plan_lights_up_in_every_view_and_a_link_reopens_the_same_view(run, tr
     page.locator(f".point[data-pick={second}] circle[fill]").dispatch_event("click")
     chip(page, first).click(modifiers=["Shift"])
     page.get_by_role("tab", name="Parallel").click()
-    page.get_by_role("tab", name="Fluence").click()
+    page.get_by_role("tab", name="Fluence", exact=True).click()
     page.locator("#structures").get_by_role("button", name="Bladder", exact=True).click()
     page.get_by_role("button", name="Copy link").click()
     page.goto(page.url)
@@ -209,7 +210,7 @@ def test_ten_objectives_open_as_parallel_coordinates_whose_labels_stay_apart(
         assert np.corrcoef(np.array(heights)[:, axis], values[:, axis])[0, 1] < -0.999
     labels = [label.bounding_box() for label in page.locator(".axis .title").all()]
     for row in (labels[::2], labels[1::2]):
-        assert all(a["x"] + a["width"] < b["x"] for a, b in zip(row, row[1:], strict=False))
+        assert all(a["x"] + a["width"] < b["x"] for a, b in pairwise(row))
 
     page.get_by_text("Axes", exact=True).click()
     page.locator("#parallel-list").get_by_label("PTV Dmean").uncheck()

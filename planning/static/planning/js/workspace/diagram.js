@@ -73,7 +73,6 @@ function drawGraph() {
     const { state: key } = row.dataset;
     row.cells[1].textContent = outcome?.states && !(key in outcome.states) ? "left out" : percent(outcome?.states?.[key]);
   }
-  drawArrows();
 }
 
 function ranking({ ranking: order, plans }) {
@@ -112,6 +111,7 @@ function draw() {
   fill($("thresholds"), outcomes && (lacking
     ? el("p", { class: "notice" }, `To rank the plans, give ${outcomes.lacking.join("; ")}. Model parameters are under Outcomes.`) : firmness(outcomes)));
   light($("ranking"));
+  drawArrows();
 }
 
 export function startDiagram() {

@@ -10,7 +10,7 @@ function note(plan) {
   if (plan.draft || plan.blend) {
     const parts = Object.entries(plan.shares).toSorted(([, first], [, second]) => second - first)
       .map(([name, share]) => `${share < 0.005 ? "<1" : fixed(100 * share, 0)}% ${plan.draft ? name : `P${name}`}`);
-    return `${parts.join(" + ")}, rescaled and checked against the protocol again.`;
+    return `${parts.join(" + ")}, rescaled and checked against the protocol again.${plan.draft ? " Save it to choose it." : ""}`;
   }
   if (!isDone()) return isActive() ? "The sliders work once the run has finished." : "";
   return searched().length > 1 ? "Drag a slider to blend the plans. A lock or a bound keeps an objective from rising." : "";

@@ -7,6 +7,7 @@ import { light } from "./picking.js";
 import { PLANS, colourOf, isDone, planNamed, searched, selected, set, state, watch } from "./store.js";
 
 const STEPS = 200;
+const WARM_AFTER_MS = 1500;
 const KEY_STEPS = { ArrowLeft: -10, ArrowDown: -10, ArrowRight: 10, ArrowUp: 10 };
 let rows = [];
 let gesture = null; // {row, start}: one drag keeps its starting plan, so that going back undoes it
@@ -122,7 +123,8 @@ function draw() {
 function leaveDraft(a, patch) {
   epoch++;
   set({ ...patch, draft: null, a, b: state.b === a ? null : state.b });
-  requestAnimationFrame(() => $("plan-chips").querySelector(`[data-pick="${a}"]`).focus());
+  // The button that was pressed is gone, so the keyboard goes on from the next one.
+  requestAnimationFrame(() => $("deliver").focus());
 }
 
 async function save({ target }) {
@@ -148,9 +150,12 @@ export async function restoreDraft(shares) {
 export function startNavigation() {
   $("blend-save")?.addEventListener("click", save);
   $("blend-discard").addEventListener("click", () => leaveDraft((planNamed(state.b) ?? state.plans[0]).name));
-  // The server loads the plans' doses for the first blend: have it start as the hand approaches.
-  const warm = () => isDone() && post("navigate", { start: searched()[0].name }).catch(() => {});
-  $("sliders").addEventListener("pointerenter", warm, { once: true });
+  // The first blend makes the server load every plan's dose, so ask for one before the user does.
+  // If that fails, so will theirs, with the message.
+  let warming;
+  watch(["run"], () => {
+    if (isDone() && searched().length > 1) warming ??= setTimeout(() => post("navigate", { start: searched()[0].name }).catch(() => {}), WARM_AFTER_MS);
+  });
   watch(["a"], () => { if (!planNamed(state.a)?.draft) [epoch, waiting] = [epoch + 1, null]; });
   watch([...PLANS, "a", "b", "run"], draw);
 }

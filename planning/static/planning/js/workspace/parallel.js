@@ -14,7 +14,7 @@ function axis(objective, x, y, room, staggered) {
     svg("title", {}, axisTitle(objective)),
     svg("line", { class: "spine", x1: x, x2: x, y1: top, y2: bottom + (staggered ? 2.5 * unit : 0) }),
     svg("rect", { x: x - 7, y: bottom, width: 14, height: 4, fill: colourOf(objective.structure) }),
-    y.ticks(4).map(([at, value]) => svg("text", { class: "tick", x: x - 3, y: at + 3, "text-anchor": "end" }, value)),
+    y.ticks(6).map(([at, value]) => svg("text", { class: "tick", x: x - 3, y: at + 3, "text-anchor": "end" }, value)),
     text(0, objective.structure, "title"), text(0.9, objective.metric + (objective.unit === "Gy" ? "" : ` ${objective.unit}`)));
 }
 

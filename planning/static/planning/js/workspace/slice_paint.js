@@ -92,7 +92,9 @@ function isodose({ width, height, dose_gy }, level_gy) {
 function outline(mm) {
   const path = new Path2D();
   const count = mm.length / 2 - 1;
-  const at = (n) => [mm[2 * (n % count)], mm[2 * (n % count) + 1]];
+  const along = (n, k) => mm[2 * ((n + count) % count) + k];
+  const soft = count > 24 ? 0.25 : 0; // a loop round a few voxels would shrink
+  const at = (n) => [0, 1].map((k) => soft * (along(n - 1, k) + along(n + 1, k)) + (1 - 2 * soft) * along(n, k));
   const middle = (n) => at(n).map((value, k) => (value + at(n + 1)[k]) / 2);
   path.moveTo(...middle(0));
   for (let n = 1; n <= count; n++) path.quadraticCurveTo(...at(n), ...middle(n));
@@ -112,7 +114,9 @@ export function placement(grid, plane, width, height, zoom, at) {
   return new DOMMatrix().translate(width / 2, height / 2).scale(scale, flip * scale).translate(-centre(across, width), -centre(down, height));
 }
 
-export const isodoseColour = (share) => rgb(PLASMA((share - WASH[0]) / (WASH[1] - WASH[0])).map((value) => Math.round(value + 0.35 * (255 - value))));
+/** Lighter than the wash beneath it. The line that coverage is judged by is white. */
+export const isodoseColour = (share) =>
+  share === 0.95 ? "#fff" : rgb(PLASMA((share - WASH[0]) / (WASH[1] - WASH[0])).map((value) => Math.round(value + 0.35 * (255 - value))));
 
 export function paint(canvas, { grid, plane, place, anatomy, dose, scale, layers, colours, at }) {
   const { across, down } = PLANES[plane];
@@ -137,11 +141,11 @@ export function paint(canvas, { grid, plane, place, anatomy, dose, scale, layers
   if (dose && layers.includes("lines") && !scale.difference) {
     for (const share of ISODOSES) stroke(isodose(dose, share * scale.full_gy), voxels, isodoseColour(share), 1);
   }
-  for (const { name, mm: points } of (layers.includes("contours") && anatomy?.outlines) || []) {
+  for (const { name, mm: points } of (layers.includes("contours") && anatomy?.outlines.toReversed()) || []) {
     if (!colours[name]) continue;
     const path = outline(points);
-    stroke(path, mm, "#ffffffa0", 3.2);
-    stroke(path, mm, colours[name], 2);
+    stroke(path, mm, "#ffffff80", 2.8);
+    stroke(path, mm, colours[name], 1.8);
   }
   const { x, y } = voxels.transformPoint({ x: at[across], y: at[down] });
   const cross = new Path2D("M-9 0h5M4 0h5M0-9v5M0 4v5");

@@ -1,0 +1,102 @@
+"""The run page's routes, without a browser."""
+
+import json
+
+import pytest
+
+from planning import storage
+from planning.services.workspace import figures
+
+
+@pytest.fixture
+def ask(client, clinician):
+    client.force_login(clinician)
+
+    def ask(run, route, body=None):
+        address = f"{run.get_absolute_url()}workspace/{route}"
+        if body is None:
+            return client.get(address)
+        text = body if isinstance(body, str) else json.dumps(body)
+        return client.post(address, text, content_type="application/json")
+
+    return ask
+
+
+def test_bad_requests_are_answered_with_their_cause(run, ask):
+    name = run.plans.shown()[0].name
+    settings = ask(run, "outcomes/", {}).json()["settings"]
+    rectum = settings["organs"]["Rectum"]
+    requests = [
+        ("dose/?plan=P99999", None, "no plan named"),
+        ("figures/?plan=B1", None, "no plan named"),
+        ("fluence/?blend={", None, "cannot read"),
+        ("anatomy/?plane=axial&step=-1", None, "slice from 0"),
+        ("anatomy/?plane=oblique&step=1", None, "Give a plane"),
+        ("anatomy/?plane=axial", None, "cannot read"),
+        ("navigate/", "[]", "cannot read"),
+        ("navigate/", f'{{"start": "{name}", "move": {{"0": NaN}}}}', "cannot read"),
+        ("navigate/", {"start": name, "move": {"3": 50}}, "one of the 3 objectives"),
+        ("navigate/", {"start": {"Clinic": 1}}, "not one of this run's final plans"),
+        ("save-blend/", {"shares": {name: -1}}, "0 or more"),
+        ("outcomes/", {"settings": []}, "incomplete"),
+        ("save-outcomes/", {"settings": settings | {"utilities": {"bowel": 7}}}, "from 0 to 1"),
+        ("outcomes/", {"settings": settings | {"organs": {"Rectum": {"n": 1}}}}, "all four"),
+        (
+            "outcomes/",
+            {"settings": settings | {"organs": {"Rectum": rectum | {"n": 1e-300}}}},
+            "size",
+        ),
+        ("search-more/", {"solves": "many"}, "whole number"),
+        ("search-more/", {"solves": 5, "goal": "Dmax <= 5 Gy"}, "pick one"),
+    ]
+
+    for route, body, cause in requests:
+        answer = ask(run, route, body).json()
+        assert cause in answer.get("error", answer.get("problem", "")), route
+    assert not run.children.exists()
+    assert not run.plans.filter(is_blend=True).exists()
+
+
+def test_a_run_without_plans_refuses_what_needs_them(queued_run, ask):
+    assert "no dose yet" in ask(queued_run, "layout/").json()["error"]
+    assert "finished" in ask(queued_run, "navigate/", {"start": "P1"}).json()["problem"]
+    assert "finished" in ask(queued_run, "outcomes/", {}).json()["problem"]
+    assert ask(queued_run, "scorecard.csv").url == queued_run.get_absolute_url()
+
+
+def test_a_finished_run_reopens_with_its_figures_and_doses_without_the_matrix(
+    run, ask, client, monkeypatch
+):
+    figures.warm(run)
+    names = [row.name for row in run.plans.shown()]
+    dose = ask(run, f"dose/?plan={names[0]}").content
+
+    with monkeypatch.context() as patch:
+        patch.setattr(figures, "problem_of", lambda run: pytest.fail("The matrix was loaded."))
+        assert list(client.get(run.get_absolute_url()).context["data"]["figures"]) == names
+        assert ask(run, f"dose/?plan={names[-1]}").status_code == 200
+        assert ask(run, "anatomy/?plane=axial&step=5").json()["outlines"]
+
+    storage.remove(f"{run.folder}/workspace-1")
+    assert ask(run, f"dose/?plan={names[0]}").content == dose
+
+
+def test_sliding_on_from_a_saved_blend_starts_at_that_blend(run, ask, truth):
+    shares = {truth.names[0]: 0.25, truth.names[-1]: 0.75}
+    assert ask(run, "save-blend/", {"shares": shares}).json()["name"] == "B1"
+
+    draft = ask(run, "navigate/", {"start": "B1"}).json()
+
+    assert draft["shares"] == pytest.approx(shares)
+    assert draft["objectives"] == pytest.approx(truth.objectives(shares), rel=1e-6)
+
+
+def test_a_protocol_without_fractions_gives_outcomes_once_they_are_entered(finish_run, ask):
+    run = finish_run("PTV,prescribe 60 Gy\nRectum,Dmean <= 50 Gy", solves=3)
+    before = ask(run, "outcomes/", {}).json()
+    assert before["lacking"] == ["the number of fractions"]
+
+    after = ask(run, "outcomes/", {"settings": before["settings"] | {"fractions": 30}}).json()
+
+    assert after["lacking"] == []
+    assert set(after["plans"]["Clinic"]["chances"]) == {"PTV", "Rectum", "Bladder"}
