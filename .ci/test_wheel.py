@@ -11,7 +11,8 @@ from urllib.request import urlopen
 import pytest
 
 from tests.support.installed import Visitor, clean_environment, fresh_clone
-from tests.support.processes import Process, free_port, wait_for
+from tests.support.processes import Process, free_port
+from tests.support.sockets import Watcher
 
 PACKAGES = ("hmoea_site", "planning", "optimizer")
 PIP = ("-m", "pip", "--quiet", "--disable-pip-version-check")
@@ -79,7 +80,9 @@ def test_the_installed_command_serves_pages_static_files_and_the_demo_run(hmoea,
         site = f"http://127.0.0.1:{port}"
         visitor = Visitor(site).log_in("admin", "secret")
 
-        wait_for(lambda: "Finished run 1" in server.output, "the demo run", 600)
+        with Watcher(site, 1, visitor.session_cookie) as watcher:
+            while not watcher.plans:
+                assert not watcher.next(600)["run"]["error"]
         static = set(re.findall(r'"(/static/[^"]+)"', visitor.get(demo)))
 
         assert "/static/plotly/plotly.min.js" in static

@@ -21,7 +21,7 @@ _CLOSE_TRY_AGAIN = 4013
 class RunConsumer(GuardedConsumer):
     _follower: asyncio.Task[None] | None = None
 
-    def authorise(self, user: User, run_id: int) -> None:  # type: ignore[override]
+    def authorise(self, user: User, run_id: int) -> None:
         run_for(user, run_id)
 
     async def opened(self) -> None:

@@ -29,6 +29,17 @@ def require_room() -> None:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 
+def is_disk_full(error: BaseException | None) -> bool:
+    if error is None:
+        return False
+    return (
+        getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        or getattr(error, "sqlite_errorname", None) == "SQLITE_FULL"
+        or getattr(error, "sqlstate", None) == "53100"  # PostgreSQL's disk_full
+        or is_disk_full(error.__cause__)
+    )
+
+
 def new_name(folder: str, suffix: str = "") -> str:
     """A name that is not in use and says nothing of the patient."""
     return f"{folder}/{uuid.uuid4().hex}{suffix}"

@@ -3,7 +3,6 @@
 Times that hosts compare come from the database's clock, so that theirs need not agree.
 """
 
-import errno
 import logging
 from collections.abc import Sequence
 from datetime import timedelta
@@ -105,9 +104,10 @@ def perform(claim: Claim) -> None:
     except ClaimLost:
         logger.info("Left %s: it was cancelled or handed on", label)
     except Exception as error:
-        if isinstance(error, OperationalError | InterfaceError) and not _is_disk_full(error):
+        disk_full = storage.is_disk_full(error)
+        if isinstance(error, OperationalError | InterfaceError) and not disk_full:
             raise  # the database is away: the lease will lapse, and the job be taken up again
-        expected = isinstance(error, InputError) or _is_disk_full(error)
+        expected = isinstance(error, InputError) or disk_full
         logger.warning("Failed %s: %s", label, type(error).__name__, exc_info=not expected)
         claim.fail(_explain(error))
     else:
@@ -174,19 +174,8 @@ def _waiting(model: type[Job]) -> Any:
     return _rows(model).filter(status=Job.Status.QUEUED).order_by("queued_at", "pk")
 
 
-def _is_disk_full(error: BaseException | None) -> bool:
-    if error is None:
-        return False
-    return (
-        getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        or getattr(error, "sqlite_errorname", None) == "SQLITE_FULL"
-        or getattr(error, "sqlstate", None) == "53100"  # PostgreSQL's disk_full
-        or _is_disk_full(error.__cause__)
-    )
-
-
 def _explain(error: Exception) -> str:
-    if _is_disk_full(error):
+    if storage.is_disk_full(error):
         return _DISK_FULL
     if isinstance(error, InputError):
         return str(error)

@@ -6,6 +6,7 @@ import socket
 import threading
 import uuid
 from collections.abc import Sequence
+from functools import partial
 
 import dramatiq
 from django.conf import settings
@@ -59,12 +60,11 @@ class WorkerProcess:
         broker = new_broker(settings.REDIS_URL)
         for queue in self._queues:
             dramatiq.actor(
-                lambda queue=queue: self._work(queue),
                 actor_name=actor_name(queue),
                 queue_name=queue,
                 broker=broker,
                 priority=jobs.QUEUES.index(queue),
-            )
+            )(partial(self._work, queue))
         worker = dramatiq.Worker(broker, worker_threads=1, worker_timeout=_POLL_MS)
         worker.queue_prefetch = 1  # or a busy worker hoards the message meant for an idle one
         worker.start()

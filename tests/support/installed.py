@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from http.cookiejar import CookieJar
 from urllib.parse import urlencode, urljoin
 from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
@@ -41,8 +42,13 @@ class Visitor:
 
     def __init__(self, site):
         self._site = site
-        self._opener = build_opener(ProxyHandler({}), HTTPCookieProcessor())
+        self._cookies = CookieJar()
+        self._opener = build_opener(ProxyHandler({}), HTTPCookieProcessor(self._cookies))
         self._opener.addheaders = [("Accept", "text/html")]
+
+    @property
+    def session_cookie(self):
+        return next((c.name, c.value) for c in self._cookies if c.name == "sessionid")
 
     def get(self, path):
         return self._opener.open(urljoin(self._site, path)).read().decode()

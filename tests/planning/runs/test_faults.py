@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from django.conf import settings
+from django.test import Client
+from django.urls import reverse
 from django.utils import timezone
 from playwright.sync_api import expect
 from redis import Redis
@@ -227,3 +229,17 @@ def test_a_full_disk_fails_the_run_clearly_and_it_can_be_started_again(
     assert runs.retry_run(clinician, run)
     jobs.work_off()
     assert_ends_undisturbed(run)
+
+
+def test_a_request_that_meets_a_full_disk_says_so(monkeypatch, queued_run, clinician):
+    def write_to_a_full_disk(*_):
+        Path("/dev/full").write_text("anything")
+
+    monkeypatch.setattr(runs.audit, "record", write_to_a_full_disk)
+    client = Client(raise_request_exception=False)
+    client.force_login(clinician)
+
+    answer = client.post(reverse("planning:run-cancel", args=[queued_run.pk]))
+
+    assert (answer.status_code, Run.objects.get().status) == (507, "queued")
+    assert "disk is full" in answer.text
