@@ -23,6 +23,7 @@ class Track(NamedTuple):
     first_right: int
     least_columns: int
     interdigitation: bool
+    leak: float  # the share of two columns that closed leaves leave open
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -57,7 +58,7 @@ def anneal(
     state = np.uint64(seed + 1) * np.uint64(0x9E3779B97F4A7C15)
     count, bands = left.shape
     last_left, first_right, least = track.last_left, track.first_right, track.least_columns
-    free = track.interdigitation
+    free, leak = track.interdigitation, track.leak
     who, new_left, new_right = np.empty(2, np.int64), np.empty(2, np.int64), np.empty(2, np.int64)
     edge, amount = np.empty(8, np.int64), np.empty(8)
     for band in range(bands):
@@ -116,14 +117,21 @@ def anneal(
                         allowed &= other == band or (
                             a <= right[own, other] and left[own, other] <= b
                         )
-                # Closed leaves may rest outside the span, where they shade nothing.
-                old_a = min(max(left[own, band], low), high)
-                old_b = min(max(right[own, band], low), high)
-                for now, before, sign in ((a, old_a, -1.0), (b, old_b, 1.0)):
-                    if now != before:
-                        edge[terms], amount[terms] = now - low, sign * weight[own]
-                        edge[terms + 1], amount[terms + 1] = before - low, -sign * weight[own]
-                        terms += 2
+                old_a, old_b, w = left[own, band], right[own, band], weight[own]
+                if (a == b or old_a == old_b) and leak > 0:
+                    # The gap of closed leaves is a weak opening, one column to each side.
+                    now, before = (leak * w if a == b else w), (leak * w if old_a == old_b else w)
+                    a, b = (a - 1, b + 1) if a == b else (a, b)
+                    old_a, old_b = (old_a - 1, old_b + 1) if old_a == old_b else (old_a, old_b)
+                else:
+                    now = before = w
+                for new, old, sign in ((a, old_a, -1.0), (b, old_b, 1.0)):
+                    if new != old or now != before:
+                        # Closed leaves may rest outside the span, where they shade no beamlet.
+                        edge[terms], amount[terms] = min(max(new, low), high) - low, sign * now
+                        terms += 1
+                        edge[terms], amount[terms] = min(max(old, low), high) - low, -sign * before
+                        terms += 1
             if not allowed:
                 continue
             change = 0.0

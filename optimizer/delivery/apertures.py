@@ -134,4 +134,5 @@ def _track(leaves: BeamLeaves, first_cell: int) -> Track:
         *leaves.stops,
         leaves.least_columns,
         bool(leaves.collimator.interdigitation),
+        leaves.leak,
     )

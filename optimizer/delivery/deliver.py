@@ -1,23 +1,20 @@
 """From an ideal fluence to segments that a collimator can deliver."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from optimizer.delivery.apertures import Apertures, Sequencer
-from optimizer.delivery.fluence import fluence_of
-from optimizer.delivery.goals import Goal, goals_for
+from optimizer.delivery.fitting import TOLERANCE, Fit
+from optimizer.delivery.fluence import fluence_of, shares, uncounted_share
+from optimizer.delivery.leakage import delivered_dose_gy
 from optimizer.delivery.leaves import lay_leaves
-from optimizer.delivery.model import GENERIC_COLLIMATOR, Collimator, DeliverablePlan
-from optimizer.delivery.penalty import Penalty, likeness_hessian, newton_step, penalty_near
+from optimizer.delivery.model import GENERIC_COLLIMATOR, Collimator, DeliverablePlan, Segment
 from optimizer.errors import InputError
 from optimizer.problem import Plan, Problem
 
-TOLERANCE = 0.02  # of the prescription: how much worse than ideal an objective may be
 _BUDGETS = (70, 105, 150)  # segments; the next is tried only if the last fell short
 _ROUNDS = 12  # for each budget
-_MARGIN = 0.002  # of the prescription: how far inside a limit to aim
-_HEAT, _COOL, _PASSES, _STAGES = 0.1, 0.01, 30, 5
 
 
 def why_undeliverable(problem: Problem) -> str | None:
@@ -64,128 +61,56 @@ def deliver(
     check_deliverable(problem, collimator)
     report = progress or (lambda fraction, message: None)
     report(0.0, "Sequencing the leaves")
-    fit = _Fit(problem, plan, collimator)
+    fit = Fit(problem, plan, collimator)
     apertures = fit.first_apertures(_BUDGETS[0] * 2 // 3)
-    best, least_fault = apertures, (np.inf, np.inf, np.inf)
+    best = fit.judge(apertures)
     for stage, budget in enumerate(_BUDGETS):
         for number in range(_ROUNDS):
-            cooling = number / (_ROUNDS - 1)
-            apertures = fit.improved(apertures.split(budget, fit.least_weight), cooling)
-            scaled, fault = fit.judge(apertures)
-            if fault < least_fault:
-                best, least_fault = scaled, fault
+            apertures = apertures.split(budget, fit.least_weight)
+            apertures = fit.improved(apertures, cooling=number / (_ROUNDS - 1))
+            best = min(best, fit.judge(apertures), key=lambda trial: trial.faults)
             done = (stage * _ROUNDS + number + 1) / (len(_BUDGETS) * _ROUNDS)
             report(done, f"Fitting {len(apertures.weight)} segments to the plan")
-        if least_fault[:2] == (0, 0) and least_fault[2] <= TOLERANCE:
+        if best.is_good_enough:
             break
     report(1.0, "Scoring the segments")
-    return fit.result(best)
 
-
-class _Fit:
-    """One plan's sequencing: what stays the same between rounds, and the goals' tightening."""
-
-    def __init__(self, problem: Problem, plan: Plan, collimator: Collimator) -> None:
-        influence, protocol = problem.influence, problem.protocol
-        assert influence.mu_per_fluence is not None
-        self.problem, self.ideal = problem, plan.fluence
-        self.sequencer = Sequencer(influence.beamlets, collimator)
-        self.fractions = next(p.fractions for p in protocol.prescriptions if p.fractions)
-        self.mu_per_weight = influence.mu_per_fluence / self.fractions
-        # A little over the minimum leaves room to scale down. No segment may round to no MU.
-        self.least_weight = 1.005 * max(collimator.min_mu, 0.1) / self.mu_per_weight
-        ideal_gy = influence.dose_gy(plan.fluence)
-        self.goals = goals_for(protocol, ideal_gy)
-        self.likeness = likeness_hessian(problem, ideal_gy)
-        self.rng = np.random.default_rng(0)
-        self.dose_gy = ideal_gy
-
-    def first_apertures(self, count: int) -> Apertures:
-        """Sequence the fluence in the finest steps that need at most `count` apertures."""
-        found = None
-        for step in self.ideal.max() * 0.92 ** np.arange(-8.0, 50.0):
-            apertures = self.sequencer.stepped(self.ideal, step)
-            if found and (len(apertures.weight) > count or step < self.least_weight):
-                break
-            found = apertures if len(apertures.weight) else None
-        if found is None:
-            raise InputError(
-                f"The leaves of {self.sequencer.collimator.name!r} cannot open over this plan's "
-                "beamlets. Choose a collimator with narrower leaves or more overtravel."
-            )
-        return found.weighted(np.maximum(found.weight, self.least_weight))
-
-    def improved(self, apertures: Apertures, cooling: float) -> Apertures:
-        """Move the leaves, then find the best weights for them."""
-        penalty = penalty_near(self.problem, self.goals, self.dose_gy, self.ideal, self.likeness)
-        moved = self._annealed(apertures, penalty, cooling).tidied()
-        if not len(moved.weight):
-            return apertures
-        fluences = self.sequencer.fluences(moved)
-        weight, _ = penalty.best_weights(fluences, moved.weight, self.least_weight)
-        return moved.weighted(weight)
-
-    def _annealed(self, apertures: Apertures, penalty: Penalty, cooling: float) -> Apertures:
-        sequencer = self.sequencer
-        start = sequencer.fluences(apertures) @ apertures.weight
-        gradient, hessian = penalty.quadratic(start)
-        curvature = sequencer.edge_curvature(hessian)
-        one_move = np.median(apertures.weight) ** 2 * np.median(hessian.diagonal()) / 2
-        heat = _HEAT * (_COOL / _HEAT) ** cooling
-        slope = gradient
-        for temperatures in one_move * np.geomspace(heat, _COOL / 2, _STAGES * _PASSES).reshape(
-            _STAGES, -1
-        ):
-            apertures = sequencer.moved(apertures, slope, curvature, temperatures, self.rng)
-            fluences = sequencer.fluences(apertures)
-            bent = (hessian @ fluences.astype(np.float32)).astype(float)
-            slope = gradient + hessian @ (fluences @ apertures.weight - start).astype(np.float32)
-            lowest = self.least_weight - apertures.weight
-            step = newton_step(slope @ fluences, fluences.T @ bent, lowest)
-            apertures, slope = apertures.weighted(apertures.weight + step), slope + bent @ step
-        return apertures
-
-    def judge(self, apertures: Apertures) -> tuple[Apertures, tuple[float, float, float]]:
-        """Scale to the targets' limits, tighten what is broken, and say how far short it falls.
-
-        The fault is the worst broken must, the wishes lost, and the worst objective's loss.
-        """
-        protocol = self.problem.protocol
-        fluence = self.sequencer.fluences(apertures) @ apertures.weight
-        self.dose_gy = self.problem.influence.dose_gy(fluence)
-        lowest = self.least_weight / 1.00499 / apertures.weight.min()
-        factor = max(protocol.scale_factor(self.dose_gy), lowest)
-        scaled_gy = factor * self.dose_gy
-        excess: dict[str, list[float]] = {"must": [0.0], "wish": [], "objective": [0.0]}
-        for goal in self.goals:
-            excess_gy = goal.excess_gy(self.dose_gy if goal.role == "scaling" else scaled_gy)
-            excess.setdefault(goal.role, []).append(excess_gy / protocol.prescription_gy)
-            _tighten(goal, excess_gy, protocol.prescription_gy)
-        fault = max(excess["must"]), sum(e > 0 for e in excess["wish"]), max(excess["objective"])
-        return apertures.weighted(factor * apertures.weight), fault
-
-    def result(self, apertures: Apertures) -> DeliverablePlan:
-        influence, collimator = self.problem.influence, self.sequencer.collimator
-        segments = self.sequencer.segments(apertures, self.mu_per_weight)
-        fluence = fluence_of(segments, collimator, influence.beamlets) / self.mu_per_weight
-        return DeliverablePlan(
-            collimator=collimator,
-            fractions=self.fractions,
-            segments=segments,
-            jaws_mm=tuple(leaves.jaws_mm for leaves in self.sequencer.beams),
-            fluence=fluence,
-            score=self.problem.protocol.score(influence.dose_gy(fluence)),
-        )
-
-
-def _tighten(goal: Goal, excess_gy: float, prescription_gy: float) -> None:
-    """Move a goal's aim inwards while it is broken, and back when it has room."""
-    if goal.role == "guard":
-        return
-    allowed = {"objective": 0.6 * TOLERANCE, "scaling": 0.0}.get(goal.role, -_MARGIN)
-    change_gy = np.clip(
-        0.7 * (excess_gy - allowed * prescription_gy),
-        -0.005 * prescription_gy,
-        0.005 * prescription_gy,
+    # From here on only the leaf positions and the monitor units count, as on the machine.
+    segments = fit.sequencer.segments(best.apertures, fit.mu_per_weight)
+    fluence = fluence_of(segments, collimator, problem.influence.beamlets) / fit.mu_per_weight
+    result = DeliverablePlan(
+        collimator=collimator,
+        fractions=fit.fractions,
+        segments=segments,
+        jaws_mm=tuple(leaves.jaws_mm for leaves in fit.sequencer.beams),
+        fluence=fluence,
+        score=plan.score,
+        warnings=tuple(_warnings(fit, segments, best.objective_loss)),
     )
-    goal.tightening_gy = float(np.clip(goal.tightening_gy + change_gy, 0, 0.05 * prescription_gy))
+    score = problem.protocol.score(delivered_dose_gy(problem.influence, result))
+    return replace(result, score=score)
+
+
+def _warnings(fit: Fit, segments: Sequence[Segment], objective_loss: float) -> Iterator[str]:
+    collimator, beamlets = fit.sequencer.collimator, fit.sequencer.beamlets
+    assert beamlets.geometry is not None
+    if objective_loss > TOLERANCE:
+        yield (
+            f"An objective is worse than in the ideal plan by {100 * objective_loss:.1f} % of the "
+            "prescription. The collimator cannot follow this fluence more closely."
+        )
+    height_mm, bounds_mm = beamlets.geometry.beamlet_mm[1], collimator.boundaries_mm
+    rows_mm = np.unique(beamlets.geometry.centres_mm[:, 1])
+    covered = shares(bounds_mm[:-1], bounds_mm[1:], rows_mm, height_mm) > 0
+    if ((covered.sum(axis=1) > 1)[:, None] & covered & (covered.sum(axis=0) > 1)).any():
+        yield (
+            f"Leaves {collimator.leaf_width_mm:g} mm wide do not line up with beamlets "
+            f"{height_mm:g} mm high. A partly covered beamlet counts by its open area, which "
+            "blurs the dose there. Plan with a beamlet height that is a multiple of the leaf width."
+        )
+    jaws_mm = [leaves.jaws_mm for leaves in fit.sequencer.beams]
+    if (share := uncounted_share(segments, collimator, beamlets, jaws_mm)) > 0.005:
+        yield (
+            f"A further {100 * share:.1f} % of radiation passes through the gaps of closed leaves, "
+            "outside the beamlets. It is not in the dose shown, which is too low round the target."
+        )

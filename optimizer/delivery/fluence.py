@@ -1,6 +1,7 @@
 """The fluence that leaf positions let through."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -42,3 +43,21 @@ def unit_fluences(
 def fluence_of(segments: Sequence[Segment], collimator: Collimator, beamlets: Beamlets) -> Floats:
     """Return the MU that reach each beamlet in one fraction."""
     return unit_fluences(segments, collimator, beamlets) @ [segment.mu for segment in segments]
+
+
+def uncounted_share(
+    segments: Sequence[Segment],
+    collimator: Collimator,
+    beamlets: Beamlets,
+    jaws_mm: Sequence[tuple[float, float, float, float]],
+) -> float:
+    """Return what passes between the leaves outside any beamlet, over what passes inside them."""
+    assert beamlets.geometry is not None
+    opaque = replace(collimator, transmission=0.0)
+    counted = fluence_of(segments, opaque, beamlets).sum() * np.prod(beamlets.geometry.beamlet_mm)
+    passed = 0.0
+    for segment in segments:
+        x1, x2, y1, y2 = jaws_mm[segment.beam]
+        widths_mm = np.clip(segment.right_mm, x1, x2) - np.clip(segment.left_mm, x1, x2)
+        passed += segment.mu * widths_mm @ np.diff(np.clip(collimator.boundaries_mm, y1, y2))
+    return float(passed / counted - 1)

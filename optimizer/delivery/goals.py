@@ -38,6 +38,7 @@ class Goal:
     rank: int | None = None
     a: float = 1.0
     tightening_gy: float = 0.0  # how far inside its bound the penalty aims
+    emphasis: float = 1.0  # a factor on its weight
 
     def excess_gy(self, dose_gy: Floats) -> float:
         return self.sign * (self.value_gy(dose_gy) - self.bound_gy)

@@ -43,6 +43,13 @@ class BeamLeaves:
         width_mm = self.edges_mm[1] - self.edges_mm[0]
         return max(math.ceil(self.collimator.min_gap_mm / width_mm - 1e-9), 1)
 
+    @property
+    def leak(self) -> float:
+        """The share of the two columns beside them that closed leaves leave open."""
+        if self._parking_mm() is not None:
+            return 0.0
+        return float(self.collimator.min_gap_mm / (self.edges_mm[1] - self.edges_mm[0]) / 2)
+
     def picture(self, fluence: Floats) -> Floats:
         """Return a fluence as [band, column], zero where a band has no cell."""
         columns = np.arange(len(self.edges_mm) - 1)
@@ -74,8 +81,6 @@ class BeamLeaves:
         meeting_mm = np.clip(left_mm, -collimator.overtravel_mm, collimator.overtravel_mm)
         left_mm[closed] = right_mm[closed] = meeting_mm[closed]
         if (parking_mm := self._parking_mm()) is not None:
-            if not collimator.interdigitation:
-                closed[:] = False
             left_mm[closed] = right_mm[closed] = parking_mm
         widening_mm = np.maximum(collimator.min_gap_mm - (right_mm - left_mm), 0) / 2
         return Segment(
@@ -84,6 +89,8 @@ class BeamLeaves:
 
     def _parking_mm(self) -> float | None:
         """Return where closed leaves can meet with their gap hidden behind a jaw, if anywhere."""
+        if not self.collimator.interdigitation:
+            return None
         half_gap_mm = self.collimator.min_gap_mm / 2
         reach_mm = min(self.collimator.overtravel_mm, self.collimator.travel_mm - half_gap_mm)
         behind_mm = _PARKING_MM + half_gap_mm
@@ -157,8 +164,8 @@ def _check_fit(
     ):
         if reach_mm > room_mm + 1e-9:
             raise InputError(
-                f"The beam at {gantry_deg:.4g}° does not fit the collimator {collimator.name!r}: it "
-                f"lies {reach_mm:g} mm from the axis {way} only {room_mm:g} mm. "
+                f"The beam at {gantry_deg:.4g}° does not fit the collimator {collimator.name!r}: "
+                f"it lies {reach_mm:g} mm from the axis {way} only {room_mm:g} mm. "
                 "Choose another collimator, or plan with the isocentre nearer the targets' middle."
             )
 

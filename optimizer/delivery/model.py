@@ -68,8 +68,8 @@ class DeliverablePlan:
     fractions: int
     segments: tuple[Segment, ...]  # by beam, then in the order of delivery
     jaws_mm: tuple[tuple[float, float, float, float], ...]  # X1, X2, Y1, Y2 of each beam
-    fluence: Floats  # of the segments, for the whole course: dose in Gy = matrix @ fluence
-    score: Score  # of that dose as it stands
+    fluence: Floats  # in each beamlet, for the whole course
+    score: Score  # of `delivered_dose_gy`: matrix @ fluence, and leakage beside the beamlets
     warnings: tuple[str, ...] = ()
 
     @property

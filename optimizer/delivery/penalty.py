@@ -6,17 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
-from scipy.sparse import csr_array
 from scipy.special import expit
 
-from optimizer.arrays import Floats, Indices
+from optimizer.arrays import Floats
 from optimizer.delivery.goals import Goal
 from optimizer.problem import Problem
+from optimizer.protocol.metrics import geud_gy
 
 # Weights of mean squared doses in Gy.
-_LIKENESS = {"target": 1.0, "organ": 0.1, "tissue": 1.0}
-_VOXEL_WEIGHT = {"scaling": 20.0, "must": 20.0, "wish": 10.0, "objective": 40.0, "guard": 5.0}
-_MEAN_WEIGHT = 1.0
+_LIKENESS = {"target": 1.0, "organ": 0.5, "tissue": 1.0}
+_GOAL_WEIGHT = {"scaling": 40.0, "must": 20.0, "wish": 10.0, "objective": 40.0, "guard": 5.0}
+_MEAN_SHARE = 0.05  # a mean feels every voxel's excess, where a bound on voxels feels a few
+_MU_COST = 4e-5  # enough to shed monitor units that buy nothing
 _SAMPLE = 4000  # voxels of a structure in the likeness
 _MOST_ENTRIES = 12_000_000  # in the goals' dense rows, which bounds a round's time and memory
 _NEAR = 0.025  # of the prescription: a voxel further inside its bound is left out for a round
@@ -52,9 +53,10 @@ class Penalty:
     bound_gy: Floats
     weight: Floats
     blur_gy: float
+    weight_cost: float  # added for each unit of an aperture's weight, to spare monitor units
 
     def quadratic(self, fluence: Floats) -> tuple[Floats, Floats]:
-        """Return the gradient, and a Hessian that counts voxels by how near their bound they are."""
+        """Return the gradient, and a Hessian that counts voxels by their nearness to a bound."""
         excess_gy = self.rows @ fluence.astype(np.float32) - self.bound_gy
         pull = (self.weight * np.maximum(excess_gy, 0)).astype(np.float32)
         gradient = self.likeness @ (fluence - self.ideal).astype(np.float32) + pull @ self.rows
@@ -64,14 +66,14 @@ class Penalty:
         block *= np.sqrt(self.weight * nearness)[near, None].astype(np.float32)
         return gradient.astype(float), self.likeness + block.T @ block
 
-    def best_weights(self, fluences: Floats, weight: Floats, least: float) -> tuple[Floats, float]:
-        """Minimise over the weights of [beamlet, aperture] by Newton's method; return the value too."""
+    def best_weights(self, fluences: Floats, weight: Floats, least: float) -> Floats:
+        """Minimise over the weights of [beamlet, aperture], by Newton's method."""
         shapes = fluences.astype(np.float32)
         doses_gy = (self.rows @ shapes).astype(float)
         alike = (self.likeness @ shapes).astype(float)
         base = fluences.T @ alike
         base = (base + base.T) / 2
-        offset = self.ideal @ alike
+        offset = self.ideal @ alike - self.weight_cost
         constant = self.ideal @ (self.likeness @ self.ideal.astype(np.float32))
 
         def value(w: Floats) -> float:
@@ -92,54 +94,60 @@ class Penalty:
             weight, before, best = better, best, value(better)
             if before - best < 1e-3 * abs(best):
                 break
-        return np.maximum(weight, least), best
+        return np.maximum(weight, least)
 
 
 def newton_step(gradient: Floats, hessian: Floats, lowest: Floats) -> Floats:
     """Return the step, no lower than `lowest`, that minimises a quadratic."""
     # The ridge covers float32 rounding and apertures that have the same shape.
-    upper = cholesky(hessian + 1e-6 * np.trace(hessian) / len(hessian) * np.eye(len(hessian)) * 10)
+    upper = cholesky(hessian + 1e-5 * hessian.diagonal().mean() * np.eye(len(hessian)))
     wanted = -solve_triangular(upper, gradient, trans="T") - upper @ lowest
     return lowest + nnls(upper, wanted, maxiter=30 * len(lowest))[0]
 
 
 def penalty_near(
-    problem: Problem, goals: Sequence[Goal], dose_gy: Floats, ideal: Floats, likeness: Floats
+    problem: Problem,
+    goals: Sequence[Goal],
+    dose_gy: Floats,
+    leak_gy: Floats,
+    ideal: Floats,
+    likeness: Floats,
 ) -> Penalty:
-    """Return the penalty as it is for doses near `dose_gy`."""
+    """Return the penalty as it is for doses near `dose_gy`, of which `leak_gy` stays fixed."""
     matrix, prescription_gy = problem.influence.matrix, problem.protocol.prescription_gy
     voxels, means = [np.empty((0, 5))], []
     for goal in goals:
         aim_gy = goal.sign * goal.bound_gy - goal.tightening_gy
+        weight = _GOAL_WEIGHT[goal.role] * goal.emphasis
         if goal.rank is None:
-            row = goal.sign * _geud_gradient(matrix, goal.rows, dose_gy, goal.a)
-            means.append((row, aim_gy, _MEAN_WEIGHT * _VOXEL_WEIGHT[goal.role] / 20))
+            slope = goal.sign * _geud_slope(dose_gy[goal.rows], goal.a)
+            row = slope.astype(np.float32) @ matrix[goal.rows]
+            means.append((row, aim_gy - slope @ leak_gy[goal.rows], _MEAN_SHARE * weight))
             continue
         rows = goal.bounded_rows(dose_gy)
         room_gy = aim_gy - goal.sign * dose_gy[rows]
         near = room_gy < _NEAR * prescription_gy
-        weight = _VOXEL_WEIGHT[goal.role] / min(len(goal.rows), _SAMPLE)
+        weight /= min(len(goal.rows), _SAMPLE)
         columns = np.broadcast_arrays(room_gy[near], rows[near], goal.sign, aim_gy, weight)
         voxels.append(np.column_stack(columns))
     table = np.vstack(voxels)
     nearest = np.argsort(table[:, 0], kind="stable")[: max(_MOST_ENTRIES // len(ideal), _SAMPLE)]
     _, row_numbers, signs, aims_gy, weights = table[nearest].T
-    block = matrix[row_numbers.astype(np.int64)].toarray()
+    rows = row_numbers.astype(np.int64)
+    block = matrix[rows].toarray()
     block *= signs[:, None].astype(np.float32)
     return Penalty(
         ideal=ideal,
         likeness=likeness,
         rows=np.vstack([block, *(mean[0] for mean in means)], dtype=np.float32),
-        bound_gy=np.r_[aims_gy, [mean[1] for mean in means]],
+        bound_gy=np.r_[aims_gy - signs * leak_gy[rows], [mean[1] for mean in means]],
         weight=np.r_[weights, [mean[2] for mean in means]],
         blur_gy=_BLUR * prescription_gy,
+        weight_cost=_MU_COST * prescription_gy**2 / ideal.max(),
     )
 
 
-def _geud_gradient(matrix: csr_array, rows: Indices, dose_gy: Floats, a: float) -> Floats:
-    """Return the row whose product with the fluence is the gEUD, to first order."""
-    own_gy = np.maximum(dose_gy[rows], 1e-6)
-    pivot_gy = own_gy.max() if a > 0 else own_gy.min()
-    powers = (own_gy / pivot_gy) ** (a - 1)
-    mean = np.mean(powers * own_gy / pivot_gy)
-    return (powers * mean ** (1 / a - 1) / len(rows)).astype(np.float32) @ matrix[rows]
+def _geud_slope(dose_gy: Floats, a: float) -> Floats:
+    """Return the gEUD's gradient, whose product with the dose is the gEUD itself."""
+    dose_gy = np.maximum(dose_gy, 1e-6)
+    return (dose_gy / geud_gy(dose_gy, a)) ** (a - 1) / len(dose_gy)

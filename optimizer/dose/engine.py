@@ -61,6 +61,24 @@ def influence_of(
 
     Without `sample_scatter` the matrix is close to dense: that serves to measure the sampling.
     """
+    quantum = _quanta(anatomy, target_voxels) * np.float32(1.0 if sample_scatter else 1e-4)
+    matrix = _matrix(anatomy, beamlets, quantum, progress)
+    return Influence(
+        anatomy=anatomy, matrix=matrix, beamlets=beamlets, mu_per_fluence=_MU_PER_FLUENCE
+    )
+
+
+def open_beam_doses(anatomy: Anatomy, beamlets: Beamlets) -> Floats:
+    """Return [beam, row]: the dose in Gy of 1 MU through all of each beam's beamlets."""
+    # Sampling keeps each beam's sum, so the coarsest serves.
+    matrix = _matrix(anatomy, beamlets, np.ones(len(anatomy.body.voxels), np.float32), None)
+    in_beam = beamlets.beam[:, None] == np.arange(beamlets.beam_count)
+    return (matrix @ (in_beam / _MU_PER_FLUENCE).astype(np.float32)).T
+
+
+def _matrix(
+    anatomy: Anatomy, beamlets: Beamlets, quantum: Floats, progress: Progress | None
+) -> csr_array:
     geometry, body = beamlets.geometry, anatomy.body.voxels
     if geometry is None:
         raise InputError("Dose cannot be computed for beamlets whose geometry is unknown.")
@@ -72,7 +90,6 @@ def influence_of(
     density = _density(anatomy)
     kernel = load_beam_model().kernel(np.arange(0.0, _DEEPEST_MM, DEPTH_STEP_MM))
     assert kernel.shape[1] == PARTS
-    quantum = _quanta(anatomy, target_voxels) * np.float32(1.0 if sample_scatter else 1e-4)
     depth_mm = np.full((len(fields.axes), len(body)), -1.0, np.float32)
     lengths = np.zeros(len(body), np.int32)
     chunk_rows = max(_CHUNK_ENTRIES // len(beamlets), 1)
@@ -116,12 +133,7 @@ def influence_of(
             report(1 - 0.8 * (1 - len(pieces) / len(starts)), "Computing dose")
     finally:
         pool.shutdown(cancel_futures=True)
-    return Influence(
-        anatomy=anatomy,
-        matrix=_join(pieces, lengths, len(beamlets)),
-        beamlets=beamlets,
-        mu_per_fluence=_MU_PER_FLUENCE,
-    )
+    return _join(pieces, lengths, len(beamlets))
 
 
 def _check_voxels(count: int) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -87,6 +88,26 @@ def open_fields(
     columns, rows = (range(-round(half), round(half)) for half in halves)
     cells = np.array([(column, row) for row in rows for column in columns])
     return _beamlets([cells] * len(gantry_deg), gantry_deg, isocentre_mm, beamlet_mm)
+
+
+def corners_of(beamlets: Beamlets) -> tuple[Beamlets, Indices]:
+    """Return what would fill each beam out to a rectangle, and the beams that lack anything."""
+    geometry = beamlets.geometry
+    assert geometry is not None
+    beams, places, centres_mm = [], [np.empty((0, 3), int)], [np.empty((0, 2))]
+    for beam in range(beamlets.beam_count):
+        own_mm = geometry.centres_mm[beamlets.beam == beam]
+        column, row = np.rint((own_mm - own_mm.min(axis=0)) / geometry.beamlet_mm).astype(int).T
+        absent = np.ones((row.max() + 1, column.max() + 1), bool)
+        absent[row, column] = False
+        if len(cells := np.argwhere(absent)[:, ::-1]):
+            places.append(np.column_stack([np.full(len(cells), len(beams)), cells]))
+            centres_mm.append(own_mm.min(axis=0) + cells * geometry.beamlet_mm)
+            beams.append(beam)
+    angles = tuple(geometry.gantry_deg[beam] for beam in beams)
+    geometry = replace(geometry, gantry_deg=angles, centres_mm=np.vstack(centres_mm))
+    number, column, row = np.vstack(places).T
+    return Beamlets(beam=number, column=column, row=row, geometry=geometry), np.array(beams, int)
 
 
 def _cells_touched(start: Indices, stop: Indices) -> Indices:

@@ -1,0 +1,34 @@
+"""Dose through the leaves where the jaws are open but the influence matrix has no beamlet."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from optimizer.arrays import Floats
+from optimizer.delivery.model import DeliverablePlan
+from optimizer.dose.engine import open_beam_doses
+from optimizer.dose.influence import Influence
+from optimizer.dose.layout import corners_of
+
+_known: WeakKeyDictionary[Influence, Floats] = WeakKeyDictionary()
+
+
+def delivered_dose_gy(influence: Influence, plan: DeliverablePlan) -> Floats:
+    """Return the dose of a plan's segments in each row, for the whole course."""
+    beam_mu = np.zeros(influence.beamlets.beam_count)
+    for segment in plan.segments:
+        beam_mu[segment.beam] += plan.fractions * segment.mu
+    leak_gy = leakage_gy(influence, plan.collimator.transmission * beam_mu)
+    return influence.dose_gy(plan.fluence) + leak_gy
+
+
+def leakage_gy(influence: Influence, leaked_mu: Floats) -> Floats:
+    """Return the dose in each row, given the MU that pass through each beam's leaves."""
+    if influence not in _known:
+        doses = np.zeros((influence.beamlets.beam_count, influence.matrix.shape[0]), np.float32)
+        corners, beams = corners_of(influence.beamlets)
+        if len(beams):
+            doses[beams] = open_beam_doses(influence.anatomy, corners)
+        _known[influence] = doses
+    # Beam by beam, so that the sum does not depend on how BLAS shares it among threads.
+    return sum(mu * dose for mu, dose in zip(leaked_mu, _known[influence], strict=True))
