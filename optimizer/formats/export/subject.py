@@ -8,6 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from optimizer.arrays import Floats
 from optimizer.case import Case
 from optimizer.decision.labels import structure_colours
+from optimizer.delivery.leakage import delivered_dose_gy
 from optimizer.delivery.model import Collimator, DeliverablePlan
 from optimizer.dose.beams import BeamSetup
 from optimizer.evolution.settings import SearchSettings
@@ -88,14 +89,13 @@ class Subject:
     @cached_property
     def forms(self) -> tuple[Form, ...]:
         """The ideal dose, then the deliverable one if there is one."""
-        sources: dict[str, Plan | DeliverablePlan] = {"ideal": self.plan}
-        if self.deliverable:
-            sources[self.deliverable_label] = self.deliverable
-        dose_of = self.problem.influence.dose_gy
-        return tuple(
-            Form(label=label, fluence=own.fluence, dose_gy=dose_of(own.fluence), score=own.score)
-            for label, own in sources.items()
-        )
+        influence, plan, made = self.problem.influence, self.plan, self.deliverable
+        dose_gy = influence.dose_gy(plan.fluence)
+        ideal = Form(label="ideal", fluence=plan.fluence, dose_gy=dose_gy, score=plan.score)
+        if made is None:
+            return (ideal,)
+        label, dose_gy = self.deliverable_label, delivered_dose_gy(influence, made)
+        return ideal, Form(label=label, fluence=made.fluence, dose_gy=dose_gy, score=made.score)
 
     @cached_property
     def colours(self) -> dict[str, str]:

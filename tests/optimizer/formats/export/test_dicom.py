@@ -10,6 +10,7 @@ import pydicom
 import pytest
 from dicompylercore import dvhcalc
 
+from optimizer.delivery.leakage import delivered_dose_gy
 from optimizer.dose.beams import BeamSetup
 from optimizer.errors import InputError
 from optimizer.formats.cases import load_case
@@ -83,7 +84,7 @@ def test_importing_an_export_shows_the_same_dose_in_the_same_place(position, tmp
     case = load_case(written(subject, tmp_path))
 
     assert case.reference.grid == case.anatomy.grid == before.grid
-    expected_gy = influence.cube_gy(influence.matrix @ subject.deliverable.fluence)
+    expected_gy = influence.cube_gy(delivered_dose_gy(influence, subject.deliverable))
     assert np.abs(case.reference.dose_gy - expected_gy).max() < 0.002
     assert case.anatomy.patient_position == position
     assert np.array_equal(case.anatomy.ct_hu, before.ct_hu)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from optimizer.delivery.leakage import delivered_dose_gy
 from optimizer.errors import InputError
 from optimizer.formats.export.bundle import DOCUMENTS
 from optimizer.formats.export.deliverable_json import deliverable_from_json, deliverable_to_json
@@ -20,9 +21,11 @@ def table(subject, name):
     return list(csv.DictReader(io.StringIO(DOCUMENTS[name](subject).decode("utf-8-sig"))))
 
 
-def target_gy(subject, fluence):
+def target_gy(subject, plan):
     influence = subject.problem.influence
-    return (influence.matrix @ fluence)[influence.structure_rows["PTV"]]
+    is_ideal = plan is subject.plan
+    dose_gy = influence.matrix @ plan.fluence if is_ideal else delivered_dose_gy(influence, plan)
+    return dose_gy[influence.structure_rows["PTV"]]
 
 
 def test_the_report_holds_the_decision_the_scores_and_what_repeats_the_run():
@@ -39,8 +42,8 @@ def test_the_report_holds_the_decision_the_scores_and_what_repeats_the_run():
         "P7, ideal approved by Bo",
         "P7, deliverable not approved",
         "P7 ★ chosen",
-        f"Dmax <= 80 Gy {target_gy(subject, subject.plan.fluence).max():.2f} Gy ✓ met "
-        f"{target_gy(subject, subject.deliverable.fluence).max():.2f} Gy ✓ met",
+        f"Dmax <= 80 Gy {target_gy(subject, subject.plan).max():.2f} Gy ✓ met "
+        f"{target_gy(subject, subject.deliverable).max():.2f} Gy ✓ met",
         "100 MU give 0.8 Gy",
         "hmoea 0.0.9",
         "seed 4711",
@@ -72,7 +75,7 @@ def test_the_dvh_table_counts_the_voxels_at_or_above_each_dose():
     rows = {float(row["dose [Gy]"]): row for row in table(subject, "dvh.csv")}
 
     for label, plan in (("ideal", subject.plan), ("deliverable", subject.deliverable)):
-        expected_pct = 100 * np.mean(target_gy(subject, plan.fluence) >= 60.5)
+        expected_pct = 100 * np.mean(target_gy(subject, plan) >= 60.5)
         assert 0 < expected_pct < 100
         assert float(rows[60.5][f"PTV: {label} [%]"]) == pytest.approx(expected_pct, abs=1e-3)
     assert set(list(rows[max(rows)].values())[1:]) == {"0"}
@@ -85,7 +88,7 @@ def test_the_scorecard_table_marks_the_form_that_fails():
 
     assert row["ideal: verdict"] == "met"
     assert row["deliverable (FAILS protocol): verdict"] == "FAILS"
-    hottest_gy = target_gy(subject, subject.deliverable.fluence).max()
+    hottest_gy = target_gy(subject, subject.deliverable).max()
     assert float(row["deliverable (FAILS protocol): value"]) == pytest.approx(hottest_gy, rel=1e-5)
 
 
