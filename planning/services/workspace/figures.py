@@ -22,7 +22,7 @@ from planning.services.plans import fluence_of
 from planning.services.problems import case_of, problem_of
 from planning.services.workspace import shelf
 from planning.services.workspace.doses import clinic_dose, dose_of, plan_named
-from planning.services.workspace.volumes import box_of, volume_bytes, voxel_of
+from planning.services.workspace.volumes import box_of, treated_part, volume_bytes, voxel_of
 
 
 def layout_of(run: Run) -> dict[str, Any]:
@@ -131,6 +131,9 @@ def _layout(run: Run) -> dict[str, Any]:
         "limits": [_limit_point(protocol, limit) for limit in protocol.limits],
         "grid": {"size": box.shape[::-1], "spacing_mm": box.spacing_mm, "origin_mm": box.origin_mm},
         "centre": [round(float(steps.mean())) for steps in target[::-1]],
+        "treated": treated_part(
+            influence, [protocol.rows[p.structure] for p in protocol.prescriptions]
+        ),
         "gantry_deg": geometry.gantry_deg if geometry else None,
         "beamlet_mm": geometry.beamlet_mm if geometry else None,
         "warnings": list(dict.fromkeys(warnings)),

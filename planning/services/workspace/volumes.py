@@ -5,17 +5,22 @@ from functools import lru_cache
 import numpy as np
 
 from optimizer.anatomy.grid import Grid
+from optimizer.anatomy.model import Structure
 from optimizer.arrays import Floats, Indices
 from optimizer.dose.influence import Influence
 
 _LEVELS = 65535
+_TREATED_MARGIN_MM = (3.0, 3.0, 30.0)
 
 
-@lru_cache(maxsize=1)
 def box_of(influence: Influence) -> tuple[Grid, Indices]:
     """Return the box, with a voxel to spare all round, and the place in it of each matrix row."""
-    grid = influence.anatomy.grid
-    steps = np.array(np.unravel_index(influence.anatomy.body.voxels, grid.shape))
+    return _box(influence.anatomy.grid, influence.anatomy.body)
+
+
+@lru_cache(maxsize=3)
+def _box(grid: Grid, body: Structure) -> tuple[Grid, Indices]:
+    steps = np.array(np.unravel_index(body.voxels, grid.shape))
     first = steps.min(axis=1) - 1
     nz, ny, nx = (int(size) for size in steps.max(axis=1) - first + 2)
     x, y, z = (float(mm) for mm in grid.origin_mm + first[::-1] * np.array(grid.spacing_mm))
@@ -27,6 +32,17 @@ def voxel_of(influence: Influence, row: int) -> list[int]:
     """Return a matrix row's (x, y, z) steps in the box."""
     box, places = box_of(influence)
     return [int(step) for step in np.unravel_index(places[row], box.shape)[::-1]]
+
+
+def treated_part(influence: Influence, target_rows: list[Indices]) -> list[list[int]]:
+    """Return the first and last (x, y, z) steps of the body at the level of the targets."""
+    box, places = box_of(influence)
+    steps = np.array(np.unravel_index(places, box.shape))
+    levels = steps[0, np.concatenate(target_rows)]
+    part = steps[:, (steps[0] >= levels.min()) & (steps[0] <= levels.max())]
+    margin = np.ceil(np.array(_TREATED_MARGIN_MM) / box.spacing_mm).astype(int)
+    first, last = part.min(axis=1)[::-1] - margin, part.max(axis=1)[::-1] + margin
+    return [np.maximum(first, 0).tolist(), np.minimum(last, np.array(box.shape[::-1]) - 1).tolist()]
 
 
 def volume_bytes(influence: Influence, dose_gy: Floats) -> bytes:

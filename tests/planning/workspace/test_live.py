@@ -38,12 +38,12 @@ def until(events, solve):
 
 
 def assert_plotted(page, plans):
-    """The 3-D plot has the rectum, the bladder and the target's maximum of just these plans."""
+    """The 3-D plot has just these plans along its first axis, the rectum's."""
     wanted = sorted(plan.objectives[1] for plan in plans)
     page.wait_for_function(
         """wanted => String(document.getElementById('plot-3d').data?.slice(0, 2)
-             .flatMap(trace => trace.customdata.map((name, k) => name === 'Clinic' ? [] : trace.x[k]))
-             .flat().sort((a, b) => a - b)) === String(wanted)""",
+             .flatMap(trace => trace.x.filter((x, k) => trace.customdata[k] !== 'Clinic'))
+             .sort((a, b) => a - b)) === String(wanted)""",
         arg=wanted,
     )
 
@@ -106,7 +106,7 @@ def test_a_click_in_three_dimensions_picks_the_plan_under_the_pointer(run, truth
     matrices, scale = page.evaluate(
         """() => { const scene = document.getElementById('plot-3d')._fullLayout.scene._scene;
           const { projection, view, model } = scene.glplot.cameraParams;
-          return [[projection, view, model].map(matrix => Array.from(matrix)), scene.dataScale]; }"""
+          return [[projection, view, model].map(m => Array.from(m)), scene.dataScale]; }"""
     )
     projection, view, model = (np.reshape(matrix, (4, 4)).T for matrix in matrices)
     x, y, _, w = projection @ view @ model @ [*np.multiply([rectum, bladder, maximum], scale), 1]

@@ -150,7 +150,7 @@ def test_a_plan_lights_up_in_every_view_and_a_link_reopens_the_same_view(run, tr
     expect(page.locator("#dvh-plot [data-structure=Bladder]")).to_have_count(0)
 
     page.goto(
-        f"{run.get_absolute_url()}?view=paper&a=P999&b=x&axes=7,8,9&tab=no&at=1&sort=z&zoom=0"
+        f"{run.get_absolute_url()}?view=paper&a=P999&b=x&axes=7,8,9&tab=no&at=1&sort=z&zoom=9"
     )
     expect(page.locator("#focus-title h2")).to_have_text(first)
     expect(page.locator(".point")).to_have_count(len(truth.names) + 1)

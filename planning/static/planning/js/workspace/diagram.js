@@ -39,7 +39,8 @@ function build() {
           el("tbody", {}, states.map((key) =>
             el("tr", { "data-state": key }, el("th", { scope: "row" }, stateName(key)), el("td", { class: "num" }), el("td", {}, utilityInput(key))))))),
         el("div", { class: "node worth" }, "Expected utility", el("b", { id: "graph-utility" }))),
-      el("p", { class: "muted small" }, "Full health is 1. The example utilities are for prostate cancer (Stewart 2005): check them, and set this patient's. " +
+      el("p", { class: "muted small" }, "Full health is 1. ",
+        "recurrence" in state.outcomes.examples.utilities && "The example utilities are for prostate cancer (Stewart 2005): check them, and set this patient's. ",
         "A problem with no utility is left out. Control and complications are taken as independent.")),
     el("div", { id: "ranking" }), el("div", { id: "thresholds" }));
 }

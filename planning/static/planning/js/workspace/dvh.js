@@ -74,7 +74,9 @@ function draw() {
     limits.map((limit, place) => limitMark(limit, place, planNamed(state.a))), svg("line", { id: "dvh-cursor", y1: y(0), y2: y(100) })));
   fill($("dvh-key"), drawn.toReversed().map(([plan, style]) =>
     el("span", { class: `key ${style}` }, plan.name, !plan.feasible && el("b", { class: "fail-text" }, " ✕ fails"))),
-  searched().length > 1 && el("span", { class: "key all" }, "all plans"), el("span", { title: "The curve must pass the square corner. A diamond limits a mean or a gEUD." }, "◣ limit"));
+  searched().length > 1 && el("span", { class: "key all" }, "all plans"),
+  el("span", { title: "The limit is at the square corner. A hollow mark is a wish." }, "◣ limit"),
+  limits.some((limit) => limit && limit.volume_pct == null) && el("span", { title: "A limit on a mean or a gEUD, which is not a point on the curve" }, "◆ on mean"));
   drawHover();
   drawCursor();
 }

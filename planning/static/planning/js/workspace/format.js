@@ -32,7 +32,7 @@ export const missed = (plan, priority) =>
   plan.criteria.filter((goal) => goal.applied && goal.priority === priority && !goal.met);
 
 export const verdictText = (plan) =>
-  plan.feasible ? "Meets the protocol" : `Breaks ${plural(missed(plan, "must").length, "must")}`;
+  plan.feasible ? "Meets the protocol" : `Breaks ${plural(missed(plan, "must").length, "limit")}`;
 
 export const verdictBadge = (plan) => el("span", { class: `badge ${plan.feasible ? "ok" : "bad"}` }, verdictText(plan));
 

@@ -25,7 +25,7 @@ const READERS = {
   plane: oneOf("all", "axial", "coronal", "sagittal"),
   at: numbers(3),
   window: oneOf("soft", "lung", "bone"),
-  zoom: (text) => [1, 1.5, 2, 3].find((zoom) => String(zoom) === text),
+  zoom: (text) => [0, 1, 1.5, 2, 3].find((zoom) => String(zoom) === text),
   layers: list,
 };
 

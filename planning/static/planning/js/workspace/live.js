@@ -86,14 +86,14 @@ let busy = false;
 /** Fetch the layout and the figures that are missing. While the search runs, spare the processor. */
 async function loadMissing() {
   if (busy || !state.run.objectives.length) return;
-  const wanted = (isActive() ? selected() : allPlans()).filter((plan) => !figuresOf(plan)).slice(0, 20);
+  const wanted = !state.layout ? [] : (isActive() ? selected() : allPlans()).filter((plan) => !figuresOf(plan)).slice(0, 20);
   if (state.layout && !wanted.length) return;
   busy = true;
   try {
-    if (!state.layout) takeLayout(await getJson("layout"));
-    const answer = await getJson("figures", wanted.map((plan) => ["plan", plan.name]));
-    const figures = Object.fromEntries(wanted.map((plan) => [versionOf(plan), answer[plan.name] ?? { indices: {} }]));
-    set({ figures: { ...state.figures, ...figures } });
+    if (state.layout) {
+      const answer = await getJson("figures", wanted.map((plan) => ["plan", plan.name]));
+      set({ figures: { ...state.figures, ...Object.fromEntries(wanted.map((plan) => [versionOf(plan), answer[plan.name]])) } });
+    } else takeLayout(await getJson("layout"));
     fill($("load-error"));
   } catch (error) {
     fill($("load-error"), failure(error, loadMissing));
@@ -102,15 +102,17 @@ async function loadMissing() {
   }
 }
 
-export function loadEmbedded() {
+export async function loadEmbedded() {
   takeSnapshot(config.snapshot);
   if (config.layout) takeLayout(config.layout);
   const known = state.plans.filter((plan) => config.figures[plan.name]);
   set({ figures: Object.fromEntries(known.map((plan) => [versionOf(plan), config.figures[plan.name]])) });
+  // A link may name the clinic's plan or a structure, so it cannot be read without the layout.
+  if (!state.layout && !isActive()) await loadMissing();
 }
 
 export function goLive() {
   keepSelection();
-  watch(["run", "plans", "figures", "a", "b"], loadMissing);
+  watch(["run", "plans", "layout", "figures", "a", "b"], loadMissing);
   connect();
 }

@@ -50,7 +50,7 @@ function startDialogs() {
   }
 }
 
-loadEmbedded();
+await loadEmbedded();
 const shares = readLink();
 if (!linkNames("a")) set({ a: config.chosen });
 if (shares) await restoreDraft(shares);

@@ -24,7 +24,11 @@ export function drawPaperView(node, { plans, range, axes, objectives }) {
   const taken = [];
   const points = plans.toSorted((first, second) => rank(second) - rank(first)).map((plan) => {
     const [u, v, w] = axes.map((k) => plan.objectives[k]);
-    const crowded = taken.some(([left, top]) => Math.abs(left - x(u)) < 2.6 * unit && Math.abs(top - y(v)) < unit);
+    const covers = (other) => {
+      const [dx, dy] = [x(other.objectives[axes[0]]) - x(u), y(other.objectives[axes[1]]) - y(v)];
+      return dx > 3 && dx < 3.7 * unit && dy > -1.9 * unit && dy < 1;
+    };
+    const crowded = plans.some(covers) || taken.some(([left, top]) => Math.abs(left - x(u)) < 2.6 * unit && Math.abs(top - y(v)) < unit);
     if (!crowded) taken.push([x(u), y(v)]);
     const colour = rgb(VIRIDIS(shade(w)));
     return svg("g", { class: `point ${plan.feasible ? "" : "fails"}`, "data-pick": plan.name, transform: `translate(${x(u)},${y(v)})` },

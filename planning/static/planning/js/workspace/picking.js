@@ -5,6 +5,7 @@ import { verdictText } from "./format.js";
 import { PLANS, allPlans, isActive, planNamed, set, state, watch } from "./store.js";
 
 export function pick(name, compare = false) {
+  if (!planNamed(name)) return; // the replay shows plans that are gone
   if (compare) set({ b: name === state.b || name === state.a ? null : name });
   else set({ a: name, b: name === state.b ? state.a : state.b });
 }

@@ -13,7 +13,8 @@ const OPTIONS = { displayModeBar: false, showSendToCloud: false, responsive: tru
 
 let library, latest, timer, waitingSince, wired, dragging, hoveredHere;
 
-// Plotly reads a few tags in its text.
+// Plotly reads a few tags in its text. It decodes entities in hover labels, but not in axis titles.
+const untagged = (text) => text.replaceAll("<", "<\u200b");
 const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 function loadPlotly() {
@@ -60,7 +61,7 @@ const zRange = () => rangeOf(2);
 function layout({ axes, objectives }) {
   const [x, y, z] = state.camera ?? EYE;
   const axis = (place) => ({
-    title: { text: literal(axisTitle(objectives[axes[place]])), font: { size: 0.85 * rem() } }, range: rangeOf(place),
+    title: { text: untagged(axisTitle(objectives[axes[place]])), font: { size: 0.85 * rem() } }, range: rangeOf(place),
     tickfont: { size: 0.75 * rem() }, nticks: 5, gridcolor: "#dce1e7", zeroline: false, showspikes: false,
     showbackground: place === 2, backgroundcolor: "#f3f5f7",
   });

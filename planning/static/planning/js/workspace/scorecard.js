@@ -19,7 +19,7 @@ function goalCell(goal) {
 function columns(plans) {
   const goals = plans[0].criteria.map((goal, k) => ({
     key: `g${k}`, group: "Goals", structure: goal.structure, label: goalText(goal.goal), value: (plan) => plan.criteria[k].value,
-    tag: goal.priority === "wish" ? "wish" : goal.default && "default", cell: (plan) => goalCell(plan.criteria[k]),
+    applied: goal.applied, tag: goal.priority === "wish" ? "wish" : goal.default && "default", cell: (plan) => goalCell(plan.criteria[k]),
     // What a plan breaks must not be hidden beyond the edge of the table.
     urgent: plans.some((plan) => !plan.draft && !plan.clinic && plan.criteria[k].met === false && goal.priority === "must") && !isActive(),
   }));
@@ -29,11 +29,12 @@ function columns(plans) {
       key: `o${k}`, group: "Objectives", structure: objective.structure, places: objectivePlaces(objective), value: (plan) => plan.objectives[k],
       label: `${objective.metric.replace(/^NTCP.*/, "NTCP")} ${objective.unit}`, meaning: objective.metric,
     })),
-    ...goals.filter((goal) => !goal.urgent),
+    ...goals.filter((goal) => goal.applied && !goal.urgent),
     ...config.indices.map((index) => figure({
       ...index, group: "Quality", label: `${index.label} ${index.unit}`, value: (plan) => figuresOf(plan)?.indices[index.key],
     })),
     figure({ key: "gap", group: "Quality", label: "Gap Gy", places: 2, meaning: config.gap_meaning, value: (plan) => plan.gap_gy }),
+    ...goals.filter((goal) => !goal.applied).map((goal) => ({ ...goal, group: "Not applied" })),
   ];
 }
 

@@ -64,7 +64,7 @@ function washPicture({ width, height, dose_gy }, { difference, full_gy }) {
         data[at] = colour[0];
         data[at + 1] = colour[1];
         data[at + 2] = colour[2];
-        data[at + 3] = difference ? 220 * Math.min(3 * Math.abs(share), 1) : 150;
+        data[at + 3] = difference ? 220 * Math.min(3 * Math.abs(share), 1) : 115 + 70 * Math.min(share, 1.1);
       }
     }
   });
@@ -101,14 +101,15 @@ function outline(mm) {
   return path;
 }
 
-/** Return the matrix from a plane's millimetres to CSS pixels. Zooming in keeps `at` in sight. */
-export function placement(grid, plane, width, height, zoom, at) {
+/** Return the matrix from a plane's millimetres to CSS pixels, which fits the voxels from `low` to `high`. */
+export function placement(grid, [low, high], plane, width, height, zoom, at) {
   const { across, down, flip } = PLANES[plane];
-  const length = (axis) => grid.size[axis] * grid.spacing_mm[axis];
+  const length = (axis) => (high[axis] - low[axis] + 1) * grid.spacing_mm[axis];
   const scale = zoom * Math.min(width / length(across), height / length(down));
+  // Zooming in moves towards `at`, as far as there is picture.
   const centre = (axis, pixels) => {
     const slack = Math.max(length(axis) - pixels / scale, 0) / 2;
-    const middle = ((grid.size[axis] - 1) * grid.spacing_mm[axis]) / 2;
+    const middle = ((low[axis] + high[axis]) * grid.spacing_mm[axis]) / 2;
     return grid.origin_mm[axis] + Math.min(Math.max(at[axis] * grid.spacing_mm[axis], middle - slack), middle + slack);
   };
   return new DOMMatrix().translate(width / 2, height / 2).scale(scale, flip * scale).translate(-centre(across, width), -centre(down, height));

@@ -55,6 +55,13 @@ function contents() {
 /** The same on every slice, so that a colour keeps its meaning while scrolling. */
 const differenceScale_gy = () => Number((0.15 * state.layout.prescription_gy).toPrecision(1));
 
+/** The treated part of the body, so that shoulders do not shrink a neck; or all of it, at zoom 0. */
+function framed(at) {
+  const { treated: [low, high], grid } = state.layout;
+  const inside = at.every((step, axis) => step >= low[axis] && step <= high[axis]);
+  return state.zoom && inside ? [low, high] : [[0, 0, 0], grid.size.map((size) => size - 1)];
+}
+
 function drawPane(pane, content, at) {
   const { grid, prescription_gy, curves } = state.layout;
   const { plane, terms, difference, title } = content;
@@ -66,7 +73,7 @@ function drawPane(pane, content, at) {
   const whole = Boolean(anatomy.value && terms);
   pane.node.setAttribute("aria-busy", !whole);
   if (!whole && pane.shown?.title === title && pane.shown.plane === plane) return anatomy.error ?? content.error;
-  const place = placement(grid, plane, pane.canvas.clientWidth, pane.canvas.clientHeight, state.zoom, anchor ?? at);
+  const place = placement(grid, framed(at), plane, pane.canvas.clientWidth, pane.canvas.clientHeight, state.zoom || 1, anchor ?? at);
   const dose = terms?.length ? cut(terms, grid, plane, step) : null;
   const shown = curves.filter((curve) => !state.hidden.includes(curve.name));
   paint(pane.canvas, {

@@ -20,13 +20,13 @@ function summary({ status, outcome, stage, solve, solves, message, place }) {
 
 function notices({ status, outcome, error, workers, notes }) {
   const unfinished = searched().length ? " The plans shown are unfinished and cannot be chosen." : "";
+  const said = notes.filter((note) => !state.layout?.warnings.includes(note)).join(" ");
   return [
     state.offline && ["warning", "The connection was lost, so this page may be out of date. Reconnecting…"],
     status === "queued" && workers === 0 && ["warning", "No worker is running, so the run will wait. An administrator can start one."],
     status === "failed" && ["error", error + unfinished],
     status === "cancelled" && ["warning", `This run was cancelled.${unfinished}`],
-    outcome === "infeasible" && ["error", "These are the nearest plans, and each breaks at least one must. Choosing one needs a recorded override."],
-    ...notes.filter((note) => !state.layout?.warnings.includes(note)).map((note) => ["", note]),
+    outcome === "infeasible" ? ["error", `${said} Choosing any of these plans needs a recorded override.`] : said && ["", said],
   ].filter(Boolean);
 }
 
@@ -63,7 +63,7 @@ function drawAbout() {
 function drawWarnings() {
   const warnings = state.layout?.warnings ?? [];
   fill($("run-warnings"), warnings.length > 0 &&
-    el("ul", { class: "notice warning", tabindex: 0, "aria-label": "Warnings" }, warnings.map((text) => el("li", {}, text))));
+    el("ul", { class: "notice warning", "aria-label": "Warnings" }, warnings.map((text) => el("li", {}, text))));
 }
 
 export function startStatus() {

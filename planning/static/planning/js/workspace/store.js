@@ -66,7 +66,7 @@ export function watch(keys, draw) {
 /** The keys that change which plans there are. */
 export const PLANS = ["plans", "draft", "layout"];
 
-export const allPlans = () => [...state.plans, state.draft, state.layout?.clinic].filter(Boolean);
+export const allPlans = () => (state.plans.length ? [...state.plans, state.draft, state.layout?.clinic].filter(Boolean) : []);
 export const planNamed = (name) => allPlans().find((plan) => plan.name === name) ?? null;
 export const searched = () => state.plans.filter((plan) => !plan.blend);
 export const selected = () => [planNamed(state.a), state.b !== state.a && planNamed(state.b)].filter(Boolean);
