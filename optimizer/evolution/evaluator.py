@@ -40,7 +40,7 @@ class Evaluator:
         guess = self._guess(genes) if start is None else start
 
         def run() -> Solution:
-            question = np.concatenate([genes, guess, [len(rows.first)]])
+            question = np.concatenate([genes, guess, [len(rows.units)]])
             x = self._journal.recall(question, lambda: self._penalty.solve(genes, guess, rows))
             scored = self.scorer(self.space.fluence(x))
             plan = Plan(
@@ -49,6 +49,14 @@ class Evaluator:
             return self.individual(plan, scored), x, scored.hot_rows
 
         return run
+
+    def adopt(self, plan: Plan) -> Individual:
+        """Score an earlier run's plan as it stands, under a new id."""
+        self._jobs += 1
+        scored = self.scorer(plan.fluence)
+        return self.individual(
+            Plan(id=self._jobs, fluence=scored.fluence, score=scored.score), scored
+        )
 
     def record(self, solution: Solution) -> Individual:
         individual, x, hot_rows = solution

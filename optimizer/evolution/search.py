@@ -33,7 +33,7 @@ from optimizer.evolution.settings import SearchSettings, Tuning
 from optimizer.problem import Plan, Problem
 
 _SPREAD_OF_PRESCRIPTION = 0.15  # what a dose objective typically spans among random plans
-_NEAR = 0.04  # "around a plan": no objective worse than its by this share of the objective's scale
+_NEAR = 0.025  # "around a plan": no objective worse than its by this share of the objective's scale
 
 
 def search(
@@ -89,7 +89,10 @@ class Search:
             pool = ThreadPoolExecutor(_cores())
             try:
                 yield from self._evolve(evaluator, pool, start_from, around)
-                chosen = self._choose()
+                if start_from and len(self.population.acceptable) < settings.plans:
+                    # Too few new plans will do, so the earlier ones are on offer again.
+                    self.seen += [evaluator.adopt(plan) for plan in start_from]
+                chosen = self._choose(confined=around is not None)
                 yield from _changes(settings.solves, self.population.members, chosen)
                 searched = time.perf_counter()
                 complete = chosen[0].acceptable
@@ -147,10 +150,12 @@ class Search:
                 under_way.append((genes, pool.submit(job)))
             # Admitted in the order bred, whichever ends first: a seed then gives one result.
             newcomer = evaluator.record(under_way.popleft()[1].result())
-            if around and founders:
+            if around:
                 if region is None:
-                    region = newcomer.fitness + _NEAR * population.scale * self._doses()
-                    region[~self._doses()] = np.inf
+                    # The plan may have been refined, so its genes' own solve is the fair centre.
+                    centre = newcomer if founders else evaluator.adopt(around)
+                    reach = np.where(self._doses(), _NEAR * population.scale, np.inf)
+                    region = centre.fitness + reach + (0 if founders else around.gain_gy or 0)
                 newcomer = _confined(newcomer, region)
             self.seen.append(newcomer)
             members, stage = list(population.members), population.stage
@@ -170,11 +175,11 @@ class Search:
         spread = np.ptp(fitness_of(self.seen), axis=0) / _SPREAD_OF_PRESCRIPTION
         self.population.scale = np.where(self._doses(), self.population.scale, spread + 1e-12)
 
-    def _choose(self) -> list[Individual]:
+    def _choose(self, *, confined: bool) -> list[Individual]:
         population = self.population
         step = population.scale * (self._tuning.advantage or Tuning().advantage)
-        if not any(one.acceptable for one in self.seen):
-            # Staying near a plan is only a preference, and gives way when nothing there will do.
+        if confined and len(population.acceptable) < population.goal:
+            # Staying near a plan is only a preference, and gives way when too little there will do.
             self.seen = [
                 replace(one, protocol=protocol_objectives(one.plan.score)) for one in self.seen
             ]
@@ -182,7 +187,9 @@ class Search:
             return nearest_set(self.seen, population.goal, step)
         if not self._tuning.advantage:
             return population.acceptable
-        return final_set(population.acceptable, self.seen, population.goal, step)
+        living = {member.plan.id for member in population.acceptable}
+        members = [one for one in self.seen if one.plan.id in living]
+        return final_set(members, self.seen, population.goal, step)
 
 
 def _cores() -> int:
@@ -211,8 +218,9 @@ def _confined(individual: Individual, region: Floats) -> Individual:
 def _changes(
     solve: int, before: Sequence[Individual], after: Sequence[Individual]
 ) -> Iterator[Event]:
-    yield from (Admitted(solve=solve, plan=one.plan) for one in after if one not in before)
-    yield from (Eliminated(solve=solve, plan_id=one.plan.id) for one in before if one not in after)
+    were, are = ({one.plan.id: one.plan for one in group} for group in (before, after))
+    yield from (Admitted(solve=solve, plan=plan) for id, plan in are.items() if id not in were)
+    yield from (Eliminated(solve=solve, plan_id=id) for id in were if id not in are)
 
 
 def _notes(count: int, settings: SearchSettings, complete: bool) -> tuple[str, ...]:

@@ -16,6 +16,8 @@ from optimizer.arrays import Floats, Indices
 from optimizer.solver.lapack import add_gram
 
 kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+# Inlined, so that the slices handed to it cost no reference counting.
+_leaf = njit(cache=True, nogil=True, fastmath=True, error_model="numpy", forceinline=True)
 
 _GRAM_CHUNK = 256
 
@@ -47,6 +49,19 @@ def stack(parts: Sequence[Banded]) -> Banded:
         np.cumsum(widths),
         np.concatenate([part.first for part in parts]),
     )
+
+
+@kernel
+def packed(rows: Banded) -> tuple[Banded, Floats]:
+    """Return the rows as 16-bit integers, and each row's unit. Products are bound by memory."""
+    values, units = np.empty(len(rows.values), np.int16), np.ones(len(rows.first))
+    for i in range(len(units)):
+        row, target = row_of(rows, i), values[rows.start[i] : rows.start[i + 1]]
+        if len(row):
+            units[i] = max(row.max(), 1e-6) / 32767
+        for j in range(len(row)):
+            target[j] = np.int16(row[j] / units[i] + 0.5)
+    return Banded(values, rows.start, rows.first), units
 
 
 def lower_triangle(symmetric: Floats, first: Indices) -> Banded:
@@ -110,25 +125,33 @@ def _dense_block(
     return block, low
 
 
-@kernel
+@_leaf
 def row_of(rows: Banded, i: int) -> Floats:
     return rows.values[rows.start[i] : rows.start[i + 1]]
 
 
-@kernel
+@_leaf
 def dot(row: Floats, vector: Floats) -> float:
     """Return row · vector[:len(row)], summed in the vector's precision."""
     total = vector.dtype.type(0)
     for j in range(len(row)):
-        total += row[j] * vector[j]
+        total += vector.dtype.type(row[j]) * vector[j]
     return total
 
 
-@kernel
+@_leaf
+def squared_norm(row: Floats) -> float:
+    total = np.float32(0)
+    for j in range(len(row)):
+        total += np.float32(row[j]) * np.float32(row[j])
+    return float(total)
+
+
+@_leaf
 def add_scaled(total: Floats, factor: float, row: Floats) -> None:
     rounded = total.dtype.type(factor)
     for j in range(len(row)):
-        total[j] += rounded * row[j]
+        total[j] += rounded * total.dtype.type(row[j])
 
 
 @kernel
@@ -157,14 +180,11 @@ def add_normal_times(total: Floats, rows: Banded, weights: Floats, vector: Float
 
 
 @kernel
-def symmetric_times(lower: Banded, vector: Floats, wanted: Indices) -> Floats:
-    """Multiply by the symmetric matrix with this lower triangle.
-
-    The product is right at the `wanted` places, if the vector is zero at all others.
-    """
+def symmetric_times(lower: Banded, vector: Floats) -> Floats:
+    """Multiply by the symmetric matrix with this lower triangle."""
     product = np.zeros_like(vector)
-    for i in wanted:
-        row, first = row_of(lower, i), lower.first[i]
+    for i, first in enumerate(lower.first):
+        row = row_of(lower, i)
         product[i] += dot(row, vector[first:])
         add_scaled(product[first:], vector[i], row[:-1])
     return product

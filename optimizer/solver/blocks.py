@@ -8,41 +8,48 @@ barely interact, so a few conjugate-gradient steps recover what the blocks leave
 import numpy as np
 
 from optimizer.arrays import Floats, Indices, Mask
-from optimizer.solver.banded import Banded, add_scaled, dot, kernel, row_of
+from optimizer.solver.banded import Banded, add_scaled, dot, kernel, row_of, squared_norm
 
+_CHUNK = 256
 _WEAK_SHARE = 0.02  # a voxel is left out of a block that has less of its squared dose than this
 
 
 @kernel
 def diagonal_blocks(lower: Banded, edges: Indices) -> Floats:
-    """Return the blocks' lower triangles, one above the other."""
+    """Return the blocks, one above the other."""
     blocks = np.zeros((edges[-1], np.diff(edges).max()), lower.values.dtype)
     for b in range(len(edges) - 1):
-        for i in range(edges[b], edges[b + 1]):
-            begin = max(edges[b], lower.first[i])
-            add_scaled(blocks[i, begin - edges[b] :], 1, row_of(lower, i)[begin - lower.first[i] :])
+        top = edges[b]
+        for i in range(top, edges[b + 1]):
+            row, first = row_of(lower, i), lower.first[i]
+            for j in range(max(top, first), i + 1):
+                blocks[i, j - top] = blocks[j, i - top] = row[j - first]
     return blocks
 
 
 @kernel
 def add_rows(blocks: Floats, edges: Indices, rows: Banded, weights: Floats) -> None:
     """Add the diagonal blocks of Bᵀ diag(weights) B."""
-    for i, first in enumerate(rows.first):
-        if weights[i] == 0:
-            continue
-        row = row_of(rows, i)
-        weak = _WEAK_SHARE * dot(row, row)
+    changed = np.flatnonzero(weights)
+    for begin in range(0, len(changed), _CHUNK):
+        chunk = changed[begin : begin + _CHUNK]
+        weak = [_WEAK_SHARE * squared_norm(row_of(rows, i)) for i in chunk]
         for b in range(len(edges) - 1):
-            begin, end = max(edges[b], first), min(edges[b + 1], first + len(row))
-            if begin >= end:
-                continue
-            part = row[begin - first : end - first]
-            if dot(part, part) <= weak:
-                continue
-            for j in range(len(part)):
-                if part[j] != 0:
-                    line = blocks[begin + j, begin - edges[b] :]
-                    add_scaled(line, weights[i] * part[j], part[: j + 1])
+            top, size = edges[b], edges[b + 1] - edges[b]
+            plain = np.zeros((len(chunk), size), blocks.dtype)
+            weighted = np.zeros_like(plain)
+            count = 0
+            for k, i in enumerate(chunk):
+                row, first = row_of(rows, i), rows.first[i]
+                part = row[max(top - first, 0) : max(top + size - first, 0)]
+                if squared_norm(part) > weak[k]:
+                    add_scaled(plain[count, max(first - top, 0) :], 1, part)
+                    add_scaled(weighted[count], weights[i], plain[count])
+                    count += 1
+            if count:
+                product = plain[:count].T @ weighted[:count]
+                for j in range(size):
+                    add_scaled(blocks[top + j], 1, product[j])
 
 
 @kernel
@@ -84,20 +91,10 @@ def precondition(factors: Floats, edges: Indices, free: Mask, residual: Floats) 
 
 
 @kernel
-def mirror(blocks: Floats, edges: Indices) -> None:
-    """Copy each block's lower triangle to its upper."""
-    for b in range(len(edges) - 1):
-        top = edges[b]
-        for i in range(edges[b + 1] - top):
-            for j in range(i):
-                blocks[top + j, i] = blocks[top + i, j]
-
-
-@kernel
 def settle(
     blocks: Floats, edges: Indices, point: Floats, slope: Floats, x_max: float, sweeps: int
 ) -> Floats:
-    """Bring a point inside the bounds, and lower the mirrored blocks' model from there.
+    """Bring a point inside the bounds, and lower the blocks' model from there.
 
     Merely clipping a beamlet would spoil the dose that it was cancelling. Here the other beamlets of
     its block make up for it, one at a time.

@@ -28,10 +28,11 @@ from optimizer.solver.blocks import (
     add_rows,
     diagonal_blocks,
     factorise,
-    mirror,
     precondition,
     settle,
 )
+
+_MOMENTUM = 0.7  # the next solve starts from this much of the last step, repeated
 
 
 class Quadratic(NamedTuple):
@@ -55,13 +56,13 @@ class Effort(NamedTuple):
     exchanges: int  # of the bound set, within a step
     cg_residual: float  # share of the squared preconditioned residual at which CG stops
     cg_steps: int
-    sweeps: int
+    sweeps: int  # of the beamlets, one at a time, to bring them back inside their bounds
     jitter: float  # keeps the blocks positive definite in the precision used
 
 
-FAST = Effort(gain=5e-3, steps=30, exchanges=1, cg_residual=0.1, cg_steps=3, sweeps=6, jitter=1e-2)
+FAST = Effort(gain=4e-3, steps=30, exchanges=1, cg_residual=0.02, cg_steps=3, sweeps=5, jitter=1e-4)
 TIGHT = Effort(
-    gain=1e-11, steps=500, exchanges=8, cg_residual=1e-4, cg_steps=200, sweeps=8, jitter=1e-12
+    gain=1e-6, steps=500, exchanges=1, cg_residual=0.01, cg_steps=6, sweeps=5, jitter=1e-9
 )
 
 
@@ -70,15 +71,15 @@ def boxcqp(
     quadratic: Quadratic, hinges: Hinges, x_max: float, start: Floats, effort: Effort
 ) -> tuple[Floats, int]:
     """Return the minimiser and the number of steps taken. All arrays share one precision."""
-    everything = np.arange(len(start))
     x = _clipped(start, x_max)
-    slope = symmetric_times(quadratic.hessian, x, everything) - quadratic.linear
+    slope = symmetric_times(quadratic.hessian, x) - quadratic.linear
     dose = times(hinges.rows, x)
     blocks = diagonal_blocks(quadratic.hessian, quadratic.edges)
     weights = np.zeros_like(dose)
     value = quadratic.constant + (x.astype(np.float64) * (slope - quadratic.linear)).sum()
     value += _hinge_value(hinges, dose)
 
+    momentum = np.zeros_like(x)
     for step in range(effort.steps):
         previous = weights
         weights, pull = _active_voxels(hinges, dose)
@@ -86,10 +87,11 @@ def boxcqp(
         gradient = slope.copy()
         add_transposed_times(gradient, hinges.rows, pull)
 
-        mirror(blocks, quadratic.edges)
-        end = _box_step(quadratic, hinges.rows, weights, blocks, gradient, x, x_max, effort)
+        end = _box_step(
+            quadratic, hinges.rows, weights, blocks, gradient, x, momentum, x_max, effort
+        )
         move = end - x
-        slope_change = symmetric_times(quadratic.hessian, move, everything)
+        slope_change = symmetric_times(quadratic.hessian, move)
         dose_change = times(hinges.rows, move)
         along, curvature = dot(slope, move), dot(slope_change, move)
         length = _best_length(hinges, dose, dose_change, along, curvature)
@@ -103,6 +105,7 @@ def boxcqp(
         else:
             x = end
         value -= gain
+        momentum[:] = _MOMENTUM * length * move
         # A step that was cut short says little of how much is left.
         if gain <= effort.gain * abs(value) * length:
             return x, step + 1
@@ -166,14 +169,16 @@ def _box_step(
     blocks: Floats,
     gradient: Floats,
     x: Floats,
+    momentum: Floats,
     x_max: float,
     effort: Effort,
 ) -> Floats:
     """Return a point within the bounds that lies downhill, near the least of the frozen problem."""
-    edges, everything = quadratic.edges, np.arange(len(x))
-    end = downhill = settle(blocks, edges, x, gradient, x_max, effort.sweeps)
+    edges = quadratic.edges
+    downhill = settle(blocks, edges, x, gradient, x_max, effort.sweeps)
+    end = _clipped(downhill + momentum, x_max)
     for _ in range(effort.exchanges):
-        multipliers = gradient + symmetric_times(quadratic.hessian, end - x, everything)
+        multipliers = gradient + symmetric_times(quadratic.hessian, end - x)
         add_normal_times(multipliers, rows, weights, end - x)
         free = ~(((end <= 0) & (multipliers > 0)) | ((end >= x_max) & (multipliers < 0)))
         factors = factorise(blocks, edges, free, effort.jitter)
@@ -195,13 +200,12 @@ def _conjugate_gradients(
     right_side: Floats,
     effort: Effort,
 ) -> tuple[Floats, Floats]:
-    wanted = np.arange(len(free))
     solution, residual = np.zeros_like(right_side), right_side.copy()
     direction = precondition(factors, quadratic.edges, free, residual)
     size = dot(residual, direction)
     enough = effort.cg_residual * size
     for _ in range(effort.cg_steps):
-        product = symmetric_times(quadratic.hessian, direction, wanted)
+        product = symmetric_times(quadratic.hessian, direction)
         add_normal_times(product, rows, weights, direction)
         curvature = dot(direction, product)
         if curvature <= 0:

@@ -1,5 +1,7 @@
 """The quadratic penalty that a set of genes stands for, and its minimiser."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from optimizer.arrays import Floats, Indices
@@ -8,6 +10,7 @@ from optimizer.solver.banded import (
     add_transposed_times,
     add_weighted_gram,
     lower_triangle,
+    packed,
     stack,
 )
 from optimizer.solver.boxcqp import FAST, TIGHT, Hinges, Quadratic, boxcqp
@@ -20,6 +23,13 @@ _GRAM_VOXELS = 20_000
 _GUARD_VOXELS, _GUARDS_AT_ONCE = 600, 12
 _GUARD_WEIGHT = 100.0  # times that of any other voxel of tissue
 _GUARD_LEVEL, _WATCH_LEVEL = 0.9, 0.97  # shares of the limit on unspecified tissue
+
+
+class Rows(NamedTuple):
+    """The voxels that are penalised only outside a range. Dose = units * (banded @ x)."""
+
+    banded: Banded
+    units: Floats
 
 
 class Penalty:
@@ -35,8 +45,16 @@ class Penalty:
         self._targets = [term for term in self.layout.terms if term.side == "both"]
         self._hinges = [term for term in self.layout.terms if term.side != "both"]
         self._guarded: set[int] = set()
-        self.rows = stack([space.rows(term.rows, self._dtype) for term in self._hinges])
-        self._sampled = len(self.rows.first)
+        self._parts: list[slice] = []
+        samples: list[Indices] = []
+        self._sampled = 0
+        for term in self._hinges:
+            # A target's hot and cold terms share their voxels.
+            if not samples or term.rows is not samples[-1]:
+                samples.append(term.rows)
+                self._sampled += len(term.rows)
+            self._parts.append(slice(self._sampled - len(term.rows), self._sampled))
+        self.rows = self._take(np.concatenate(samples))
 
         squares = [self._square(term) for term in self._targets]
         smoothing = (
@@ -51,6 +69,12 @@ class Penalty:
         smoothing += squares[0][0]
         self._grams = [lower_triangle(g, first) for g in (smoothing, *(g for g, _ in squares[1:]))]
         self._means = [mean for _, mean in squares]
+
+    def _take(self, rows: Indices) -> Rows:
+        banded = self._space.rows(rows, self._dtype)
+        return (
+            Rows(banded, np.ones(len(rows))) if self._dtype is np.float64 else Rows(*packed(banded))
+        )
 
     def _square(self, term: Term) -> tuple[Floats, Floats]:
         """Return the mean of bbᵀ, and of b, over a target's rows b."""
@@ -70,14 +94,15 @@ class Penalty:
         ]
         if fresh[:room]:
             self._guarded.update(fresh[:room])
-            self.rows = stack([self.rows, self._space.rows(np.array(fresh[:room]), self._dtype)])
+            banded, units = self._take(np.array(fresh[:room]))
+            self.rows = Rows(stack([self.rows.banded, banded]), np.append(self.rows.units, units))
 
-    def solve(self, genes: Floats, start: Floats, rows: Banded) -> Floats:
+    def solve(self, genes: Floats, start: Floats, rows: Rows) -> Floats:
         """Return the minimiser, given `rows` as they were when the individual was bred."""
         quadratic, hinges = self.equation(genes, rows)
         return boxcqp(quadratic, hinges, X_MAX, start.astype(self._dtype), self._effort)[0]
 
-    def equation(self, genes: Floats, rows: Banded) -> tuple[Quadratic, Hinges]:
+    def equation(self, genes: Floats, rows: Rows) -> tuple[Quadratic, Hinges]:
         values = [g.value(float(share)) for g, share in zip(self.layout.genes, genes, strict=True)]
 
         def value(gene: int | None) -> float:
@@ -91,17 +116,18 @@ class Penalty:
             linear += weight * level * mean
             constant += weight * level**2
 
-        floor, ceiling, under, over = np.zeros((4, len(rows.first)), self._dtype)
-        begin = 0
-        for term in self._hinges:
-            part = slice(begin, begin + len(term.rows))
-            floor[part] = ceiling[part] = term.level * value(term.level_gene)
-            (over if term.side == "over" else under)[part] = term.shares * value(term.weight_gene)
-            begin = part.stop
+        floor, ceiling, under, over = np.zeros((4, len(rows.units)))
+        ceiling[:] = X_MAX**2
+        for term, part in zip(self._hinges, self._parts, strict=True):
+            levels, weights = (ceiling, over) if term.side == "over" else (floor, under)
+            levels[part] = term.level * value(term.level_gene)
+            weights[part] = term.shares * value(term.weight_gene)
         ceiling[self._sampled :] = _GUARD_LEVEL * self.layout.tissue_peak
         per_voxel = value(self.layout.tissue_gene) / np.count_nonzero(self._space.in_target)
         over[self._sampled :] = _GUARD_WEIGHT * per_voxel
+        units = rows.units
+        scaled = (floor / units, ceiling / units, under * units**2, over * units**2)
         return (
             Quadratic(hessian, linear.astype(self._dtype), constant, self._space.edges),
-            Hinges(rows, floor, ceiling, under, over),
+            Hinges(rows.banded, *(part.astype(self._dtype) for part in scaled)),
         )

@@ -15,9 +15,10 @@ from optimizer.protocol.metrics import Dmax, DoseAtVolume, VolumeAtDose
 from optimizer.protocol.model import Limit
 from optimizer.solver.space import Space
 
-_ORGAN_VOXELS, _TARGET_VOXELS, _TISSUE_VOXELS = 800, 4500, 2000
+_ORGAN_VOXELS, _TARGET_VOXELS, _TISSUE_VOXELS = 800, 4000, 2000
 _FALL_OFF_MM = 60.0  # tissue is held to half a target's dose from half this distance on
 _DEFAULT_PEAK = 1.15
+_COLD_LEVEL, _COLD_WEIGHT = 0.9, 10.0
 _BEFORE_SCALING = 0.92  # a limit is aimed under, since the plan is then scaled up
 
 
@@ -214,16 +215,21 @@ class Layout:
                 weight = self._gene(f"{name} weight", -1.0, 0.7, [])
                 dose = self._gene(f"{name} dose", 0.98, 1.08, [])
             self._term("both", (rows, np.full(len(rows), 1 / len(rows))), level, weight, dose)
-            chosen, shares = sample(np.ones(len(rows)), _TARGET_VOXELS // len(self._levels))
+            every = self._needs_cold_gene(name)
+            chosen, shares = sample(np.ones(len(rows)), _TARGET_VOXELS * (3 if every else 1))
+            voxels = rows[chosen], shares
             own = [i for i in hot if self._limits[i].structure == name]
             weight = self._gene(f"{name} hot weight", -0.5, 2.0, own)
-            dose = self._gene(f"{name} hot dose", 0.96, 1.12 if place else 1.04, [])
-            self._term("over", (rows[chosen], shares), level, weight, dose)
-            if self._needs_cold_term(name):
-                weight = self._gene(f"{name} cold weight", -0.5, 2.0, hot)
-                self._term("under", (rows, np.full(len(rows), 1 / len(rows))), 0.97 * level, weight)
+            dose = self._gene(f"{name} hot dose", 0.97, 1.12 if place else 1.05, [])
+            self._term("over", voxels, level, weight, dose)
+            if every:
+                weight = self._gene(f"{name} cold weight", 0.0, 2.0, hot)
+                self._term("under", voxels, 0.97 * level, weight)
+            else:
+                # D95% alone would let the search buy organs' dose with the last 5 % of the tumour.
+                self._term("under", (voxels[0], _COLD_WEIGHT * shares), _COLD_LEVEL * level, None)
 
-    def _needs_cold_term(self, name: str) -> bool:
+    def _needs_cold_gene(self, name: str) -> bool:
         """Tell whether scaling hangs on so few of a target's voxels that each one matters."""
         count, voxel_cc = len(self._protocol.rows[name]), self._protocol.voxel_cc
         for limit in self._protocol.scaling_limits:
