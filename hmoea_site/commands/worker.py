@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
 
     worker = WorkerProcess([args.only] if args.only else QUEUES)
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: worker.stop.set())
+        signal.signal(number, lambda *_: worker.stop())
     status = 0
     try:
         worker.run()

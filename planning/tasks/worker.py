@@ -4,6 +4,7 @@ import logging
 import os
 import socket
 import threading
+import time
 import uuid
 from collections.abc import Sequence
 from functools import partial
@@ -33,19 +34,25 @@ class WorkerProcess:
         self._claim: Claim | None = None
         self._claiming = threading.Lock()
         self._listening = threading.Event()
-        self.stop = threading.Event()
+        self._stopping = False
+
+    def stop(self) -> None:
+        """Takes no lock, so that a signal handler may call it."""
+        self._stopping = True
 
     def run(self) -> None:
-        """Work until `stop` is set, then hand back the job in hand. The caller must exit."""
+        """Work until told to stop, then hand back the job in hand. The caller must exit."""
         threading.Thread(target=self._listen, name="start-up", daemon=True).start()
-        while not self.stop.is_set():
+        while not self._stopping:
             try:
                 self._keep_house()
             except DatabaseError as error:
                 logger.warning("The database is away: %s", error)
             finally:
                 close_old_connections()
-            self.stop.wait(min(_ROUND_SECONDS, settings.HMOEA_LEASE_SECONDS / 6))
+            due = time.monotonic() + min(_ROUND_SECONDS, settings.HMOEA_LEASE_SECONDS / 6)
+            while time.monotonic() < due and not self._stopping:
+                time.sleep(0.1)
         with self._claiming:
             if self._claim is not None:
                 self._claim.release()
@@ -75,7 +82,7 @@ class WorkerProcess:
     def _work(self, queue: str) -> None:
         try:
             with self._claiming:
-                claim = self._claim = None if self.stop.is_set() else jobs.claim_next([queue])
+                claim = self._claim = None if self._stopping else jobs.claim_next([queue])
             if claim is not None:
                 jobs.perform(claim)
         finally:

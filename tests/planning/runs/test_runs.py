@@ -94,7 +94,7 @@ def test_a_cancelled_run_is_never_started_until_it_is_tried_again(client, queued
     client.post(reverse("planning:run-retry", args=[queued_run.pk]))
 
     assert jobs.claim_next().job == queued_run
-    actions = AuditEntry.objects.filter(user=clinician).order_by("pk").values_list("action")
+    actions = AuditEntry.objects.filter(actor=clinician).order_by("pk").values_list("action")
     assert list(actions) == [("ran",), ("cancelled",), ("ran",)]
 
 
