@@ -1,5 +1,6 @@
 """The patient's outline: found in a CT, and completed for the dose calculation."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,8 @@ from optimizer.arrays import Floats, Mask
 
 SKIN_HU = -400.0
 _LUNG_HU = -930.0
+_LEAST_COUCH_MM = 150.0
+_COUCH_JUT_MM = 20.0
 _COUCH_SHELL_MM = 7.0  # couch tops, boards and masks are sheets thinner than this
 _LEAST_PART = 0.15  # of the largest piece: a second leg or an arm, but not a rail
 
@@ -29,6 +32,8 @@ def body_from_ct(ct_hu: Floats, grid: Grid, *, exclude: Mask | None = None) -> M
     tissue = ct_hu > SKIN_HU
     if exclude is not None:
         tissue &= ~exclude
+    _clear_flat_couch(tissue, grid)
+    _clear_flat_couch(tissue[:, ::-1], grid)  # under a prone patient
     # Thin sheets go before cavities are filled, or a hollow couch would become a solid block.
     window = [1] + [2 * int(_COUCH_SHELL_MM / mm / 2 + 0.5) + 1 for mm in grid.spacing_mm[1::-1]]
     bulk = ndimage.maximum_filter(ndimage.minimum_filter(tissue, window), window)
@@ -42,8 +47,27 @@ def body_from_ct(ct_hu: Floats, grid: Grid, *, exclude: Mask | None = None) -> M
         large = sizes[label] >= _LEAST_PART * sizes[largest]  # type: ignore[index]
         keep[label] = label == largest or (large and not _is_slab(box, grid))
     # The opening also took the skin's corners and thin parts, such as a chest wall: regrow them.
-    body = ndimage.maximum_filter(keep[pieces], window) & tissue
+    body = ndimage.binary_dilation(keep[pieces], np.ones((1, 3, 3)), max(window) // 2 + 1, tissue)
     return _with_cut_lungs(fill_cavities(body), ct_hu)
+
+
+def _clear_flat_couch(tissue: Mask, grid: Grid) -> None:
+    """Clear all from a couch's top downwards, even if it is solid and touches the patient.
+
+    Its top is a row, the same on nearly every slice, that juts out on both sides of what it bears.
+    """
+    dx, dy, _ = grid.spacing_mm
+    shares = tissue.mean(axis=0, dtype=np.float32)
+    rows = np.flatnonzero((shares > 0.5).any(axis=1))
+    jut = _COUCH_JUT_MM / dx
+    for row in rows[len(rows) // 2 + 1 :]:
+        edges = np.flatnonzero(np.diff(shares[row] > 0.9, prepend=False, append=False))
+        above = np.flatnonzero(shares[max(row - math.ceil(3.0 / dy), 0)] > 0.5)
+        for first, last in edges.reshape(-1, 2):
+            wider = not len(above) or (first < above[0] - jut and last > above[-1] + jut)
+            if wider and (last - first) * dx >= _LEAST_COUCH_MM:
+                tissue[:, row:] = False
+                return
 
 
 def _with_cut_lungs(body: Mask, ct_hu: Floats) -> Mask:

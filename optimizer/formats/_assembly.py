@@ -128,7 +128,7 @@ def _made_body(
             if inside[:, [0, -1]].any() or inside[:, :, [0, -1]].any():
                 reading.warn(
                     "The patient reaches the edge of the CT image. Tissue beyond it is missing, "
-                    "so beams from that side will give too much dose."
+                    "so the dose from that side is overestimated."
                 )
             return Structure(name=name, voxels=voxels_of(inside), kind="body")
     if not has_matrix:

@@ -40,7 +40,7 @@ _SERIES = (_FRAMES, "RTReferencedStudySequence", "RTReferencedSeriesSequence")
 
 
 def read(members: list[Member], reading: Reading) -> Case:
-    with quiet():
+    with quiet(), parsing():
         files = sort_files(members, reading)
         structure_set = _structure_set(files, reading)
         frame, rois = _one_frame(structure_set, read_rois(structure_set, reading), files, reading)

@@ -86,15 +86,16 @@ def quiet() -> Iterator[None]:
 
 
 @contextmanager
-def parsing(member: Member) -> Iterator[None]:
+def parsing(member: Member | None = None) -> Iterator[None]:
     """Blame a file for whatever goes wrong in reading it. pydicom parses late and raises widely."""
     try:
         yield
     except (InputError, MemoryError):
         raise
     except Exception as error:
+        name = "One of the files" if member is None else member.name
         raise InputError(
-            f"{member.name} is cut short, damaged or not valid DICOM. Export or copy it again."
+            f"{name} is cut short, damaged or not valid DICOM. Export or copy it again."
         ) from error
 
 
@@ -163,7 +164,7 @@ def _kind(header: Dataset) -> str:
     kind = _KINDS.get(str(sop_class), "") if standard else modality
     if kind == "DICOMDIR":
         return kind
-    if not (kind or modality):
+    if not (standard or modality):
         raise EOFError
     if not kind:  # such as a dose report, whose modality may well be CT
         return str(uid.UID(str(sop_class)).name).removesuffix(" Storage")

@@ -65,17 +65,23 @@ def read_plan(plan: Dataset, reading: Reading) -> SourcePlan:
     elif isocentres:
         x, y, z = map(float, isocentres[0])
         isocentre = (x, y, z)
-    doses_gy = [
-        number(reference, "TargetPrescriptionDose") or 0.0
-        for reference in items(plan, "DoseReferenceSequence")
-        if text(reference, "DoseReferenceType") != "ORGAN_AT_RISK"
-    ]
     return SourcePlan(
         gantry_deg=tuple(angles),
         isocentre_mm=isocentre,
-        prescription_gy=max(doses_gy, default=0.0) or None,
+        prescription_gy=_prescription_gy(plan),
         fractions=fraction_count(plan),
     )
+
+
+def _prescription_gy(plan: Dataset) -> float | None:
+    """Return the highest target dose. One at a point is often calculated, and so a last resort."""
+    doses = [
+        (text(reference, "DoseReferenceStructureType") in ("SITE", "VOLUME"), dose_gy)
+        for reference in items(plan, "DoseReferenceSequence")
+        if text(reference, "DoseReferenceType") != "ORGAN_AT_RISK"
+        and (dose_gy := number(reference, "TargetPrescriptionDose"))
+    ]
+    return max(doses)[1] if doses else None
 
 
 def _turn_deg(angles_deg: np.ndarray) -> float:

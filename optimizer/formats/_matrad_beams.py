@@ -105,7 +105,7 @@ def _plan_of(beams: list[dict[str, Any]], anatomy: Anatomy) -> SourcePlan:
     given = np.array([floats(beam.get("isoCenter", ())) for beam in beams])
     if given.shape[1] != 3 or not np.ptp(given, axis=0).max() <= 0.5:
         return SourcePlan(gantry_deg=gantry_deg)
-    # Before version 3, matRad measured from one voxel outside the cube's first. The file does not
+    # Older versions of matRad measure from one voxel outside the cube's first. The file does not
     # say which it is, so take the reading that lies nearer the targets.
     grid = anatomy.grid
     readings = given[0], given[0] + np.subtract(grid.origin_mm, grid.spacing_mm)

@@ -125,13 +125,13 @@ def _number(text: str, line: int, member: Member) -> float:
 def _lists_voxels(member: Member) -> bool:
     """Tell a structure from another table, such as a protocol, that lies in the same folder."""
     start = [cells for _, cells in _rows(member)[:10]]
-    return any(_is_number(cells[0]) or "data" in map(str.lower, cells) for cells in start)
+    return not start or any(_is_number(row[0]) or "data" in map(str.lower, row) for row in start)
 
 
 def _cube(member: Member, *, with_values: bool) -> Floats:
     rows = _rows(member)
-    first = next((n for n, (_, cells) in enumerate(rows[:10]) if _is_number(cells[0])), None)
-    rows = rows[10 if first is None else first :]
+    headers = [n for n, (_, cells) in enumerate(rows[:10], 1) if "data" in map(str.lower, cells)]
+    rows = rows[max(headers, default=0) :]
     index = np.array([_number(cells[0], line, member) for line, cells in rows])
     wrong = (index < 0) | (index >= _SIZE) | (index % 1 != 0)
     if wrong.any():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from optimizer.anatomy.model import Anatomy
 from optimizer.anatomy.resample import sample
 from optimizer.anatomy.sections import NORMAL_AXIS, Section, outlines
 from optimizer.arrays import Floats
@@ -38,23 +39,21 @@ def slice_of(
         raise InputError("There is no such plane or window.")
     anatomy, axis = case.anatomy, NORMAL_AXIS[plane]
     count = anatomy.grid.shape[2 - axis]
-    if index is None:
-        named = [s for n, s in enumerate(anatomy.structures) if n == centre_on]
-        chosen = named or [s for s in anatomy.structures if s.kind == "target"] or [anatomy.body]
-        voxels = max(chosen, key=lambda s: len(s.voxels)).voxels
-        steps = np.unravel_index(voxels[:: len(voxels) // 5000 + 1], anatomy.grid.shape)
-        index = int(np.quantile(steps[2 - axis], 0.5, method="lower"))
+    middle = _middle(anatomy, centre_on)
+    index = middle[axis] if index is None else index
     section = Section(anatomy.grid, axis, min(max(index, 0), count - 1))
     rgb = _grey(case, section, window)
     if dose and case.reference is not None:
         dose_gy = sample(case.reference.dose_gy, case.reference.grid, section.grid)
         rgb = _washed(rgb, section.picture(dose_gy) / case.reference.dose_gy.max())
+    column, row = (step for a, step in enumerate(middle) if a != axis)
     across_mm, down_mm = (mm for a, mm in enumerate(anatomy.grid.spacing_mm) if a != axis)
     return {
         "index": section.index,
         "count": count,
         "place": f"{'xyz'[axis]} = {section.grid.origin_mm[axis]:z.1f} mm",
         "size": [rgb.shape[1], rgb.shape[0]],
+        "focus": [column + 0.5, row + 0.5 if axis == 2 else rgb.shape[0] - row - 0.5],
         "pixel_mm": [across_mm, down_mm],
         "image": _data_url(rgb),
         "outlines": [
@@ -63,6 +62,15 @@ def slice_of(
             if len(s.voxels)
         ],
     }
+
+
+def _middle(anatomy: Anatomy, number: int | None) -> list[int]:
+    """Return the median (x, y, z) step of a structure, or else of the largest target."""
+    named = [s for n, s in enumerate(anatomy.structures) if n == number and len(s.voxels)]
+    chosen = named or [s for s in anatomy.structures if s.kind == "target"] or [anatomy.body]
+    voxels = max(chosen, key=lambda s: len(s.voxels)).voxels
+    steps = np.unravel_index(voxels[:: len(voxels) // 5000 + 1], anatomy.grid.shape)
+    return [int(np.quantile(along, 0.5, method="lower")) for along in steps[::-1]]
 
 
 def _grey(case: Case, section: Section, window: str) -> Floats:

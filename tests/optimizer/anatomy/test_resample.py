@@ -66,14 +66,17 @@ def test_sampling_is_exact_for_a_linear_dose_and_zero_beyond_it():
     np.testing.assert_allclose(sample(X + 2 * Y + 3 * Z, FINE, onto), expected, rtol=1e-5)
 
 
-@pytest.mark.parametrize("solid_couch", [False, True])
-def test_the_body_from_a_ct_has_its_lungs_and_both_arms_but_no_couch(solid_couch):
+@pytest.mark.parametrize("prone", [False, True])
+@pytest.mark.parametrize("couch_kind", ["hollow", "solid", "curved"])
+def test_the_body_from_a_ct_has_its_lungs_and_both_arms_but_no_couch(couch_kind, prone):
     grid = Grid(shape=(3, 150, 240), spacing_mm=(2, 2, 3), origin_mm=(-239, -149, 0))
     x, y, _ = cubes(grid)
+    y = -y if prone else y
     patient = ((x / 130) ** 2 + (y / 90) ** 2 < 1) | ((abs(x) - 185) ** 2 + y**2 < 35**2)
     lungs = (abs(x) - 60) ** 2 + y**2 < 45**2
-    couch = (abs(x) < 220) & (y > (96 if solid_couch else 90)) & (y < 140)
-    foam = (abs(x) < 216) & (y > 94) & (y < 136) & (not solid_couch)
+    depth = y - 90 + (x**2 / 1500 if couch_kind == "curved" else 0)
+    couch = (abs(x) < 220) & (depth > 0) & (depth < 50)
+    foam = (abs(x) < 216) & (depth > 4) & (depth < 46) & (couch_kind != "solid")
     hu = np.select([lungs, patient, foam, couch], [-800, 30, -950, 300], -1000)
 
     body = body_from_ct(hu, grid)

@@ -40,8 +40,11 @@ def test_an_admin_uploads_a_folder_answers_checks_and_derives(admin, page, log_i
     page.get_by_label("Show Outline").uncheck()
     expect(axial.locator("path")).to_have_text(["PTV"])
     plain = axial.locator("image").get_attribute("href")
-    page.get_by_label("Its own dose").check()
+    page.get_by_label("Clinic's dose").check()
     expect(axial.locator("image")).not_to_have_attribute("href", plain)
+    page.get_by_label("Zoom").select_option("4")
+    # The grid is 76 × 84 mm from (-38, -42), and the PTV's middle voxel is at (9, -10.5).
+    expect(axial.locator("svg")).to_have_attribute("viewBox", "37.5 21 19 21")
 
     page.get_by_label("Kind").select_option("difference")
     page.locator("#derive").get_by_role("checkbox", name="PTV").check()

@@ -2,6 +2,7 @@
 const slices = document.getElementById("slices");
 const problem = document.getElementById("slice-problem");
 const windowChoice = document.getElementById("window");
+const zoom = document.getElementById("zoom");
 const showDose = document.getElementById("show-dose");
 const rows = new Map([...document.querySelectorAll("#structures [data-name]")].map((row) => [row.dataset.name, row]));
 
@@ -45,6 +46,7 @@ class Plane {
       return;
     }
     problem.hidden = true;
+    if (!("index" in query)) this.focus = this.slice.focus;
     Object.assign(this.slider, { max: this.slice.count - 1, disabled: false });
     if (!this.wanted) this.slider.value = this.slice.index;
     this.slider.setAttribute("aria-valuetext", this.slice.place);
@@ -58,7 +60,9 @@ class Plane {
       .filter(({ name, path }) => path && rows.get(name)?.querySelector("[type=checkbox]").checked)
       .map(({ name, path }) => shape("path", { d: path, stroke: rows.get(name).dataset.colour }, shape("title", {}, name)));
     const svg = this.figure.querySelector("svg");
-    svg.setAttribute("viewBox", `0 0 ${width * across} ${height * down}`);
+    const [column, row] = zoom.value > 1 && this.focus ? this.focus : [width / 2, height / 2];
+    const [wide, high] = [(width * across) / zoom.value, (height * down) / zoom.value];
+    svg.setAttribute("viewBox", `${column * across - wide / 2} ${row * down - high / 2} ${wide} ${high}`);
     svg.replaceChildren(
       shape("g", { transform: `scale(${across} ${down})` }, shape("image", { href: image, width, height }), ...paths),
     );
@@ -79,6 +83,7 @@ for (const control of [windowChoice, showDose]) {
   });
 }
 showScale();
+zoom.addEventListener("change", () => planes.forEach((plane) => plane.draw()));
 
 [...rows.values()].forEach((row, structure) => {
   row.querySelector("[type=checkbox]").addEventListener("change", () => planes.forEach((plane) => plane.draw()));

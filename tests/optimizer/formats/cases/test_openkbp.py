@@ -69,7 +69,7 @@ def test_two_patients_are_a_question(tmp_path):
         ("dose", ",data\n5,1.0\n6,", "Line 3 of dose.csv"),
         ("PTV70", ",data\n1000000,\n100", "cut short at line 3"),
         ("PTV70", ",data\n2097152,\n", "Line 2 of PTV70.csv names a voxel outside"),
-        ("PTV70", ",data\n5,\nsix,\n", "Line 3 of PTV70.csv has 'six'"),
+        ("PTV70", ",data\nsix,\n7,\n", "Line 2 of PTV70.csv has 'six'"),
         ("PTV70", ",voxel,data\n0,5000,\n", "a column too many"),
         ("voxel_dimensions", "4\n4\n", "three lines"),
         ("voxel_dimensions", "4\n4\n0\n", "impossible"),
