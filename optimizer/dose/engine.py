@@ -19,7 +19,7 @@ from optimizer.dose.layout import check_setup, cover_target
 from optimizer.dose.pencil import DEPTH_STEP_MM, PARTS, REACH_MM, Fields, fill_rows
 from optimizer.errors import InputError
 
-ENGINE_VERSION = f"1.{load_beam_model().version}"  # changes whenever the matrix would
+ENGINE_VERSION = f"2.{load_beam_model().version}"  # changes whenever the matrix would
 MAX_VOXELS = 4_000_000
 MAX_ENTRIES = 500_000_000
 
@@ -27,7 +27,7 @@ _MU_PER_FLUENCE = 100.0
 _DEEPEST_MM = 1200.0
 _CHUNK_ENTRIES = 8_000_000  # the most that one piece of work could write
 # Scatter is sampled most finely where a plan is judged most closely (see pencil.py).
-_TARGET_QUANTUM, _ORGAN_QUANTUM, _TISSUE_QUANTUM = 0.001, 0.002, 0.006
+_STRUCTURE_QUANTUM, _TISSUE_QUANTUM = 0.001, 0.003
 
 Progress = Callable[[float, str], None]
 
@@ -167,9 +167,9 @@ def _quanta(anatomy: Anatomy, target_voxels: Indices | None) -> Floats:
     for structure in anatomy.structures:
         # A second outline of the whole patient is no organ.
         if len(structure.voxels) < len(anatomy.body.voxels) / 2:
-            quantum[structure.voxels] = _ORGAN_QUANTUM
+            quantum[structure.voxels] = _STRUCTURE_QUANTUM
     if target_voxels is not None:
-        quantum[target_voxels] = _TARGET_QUANTUM
+        quantum[target_voxels] = _STRUCTURE_QUANTUM
     return quantum[anatomy.body.voxels]
 
 
