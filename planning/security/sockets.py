@@ -59,6 +59,7 @@ class GuardedConsumer(AsyncJsonWebsocketConsumer):
 
     who = Who.MEMBERS
     user: User
+    groups: list[str]
     _watcher: asyncio.Task[None] | None = None
     _shut = False
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from django.db import models
-from django.db.models import Case, Count, OuterRef, Q, QuerySet, Subquery, Value, When
+from django.db.models import Case, OuterRef, Q, QuerySet, Subquery, Value, When
 
 from planning.access import runs_of
 from planning.models import Review, Run, Selection, Team, User
@@ -76,7 +76,7 @@ def at_step(runs: QuerySet[Run], step: str) -> QuerySet[Run]:
 
 
 def count_by_step(runs: QuerySet[Run]) -> Counter[str]:
-    return Counter(runs.aggregate(**{s: Count("pk", filter=Q(step=s)) for s in Step.values}))
+    return Counter(runs.values_list("step", flat=True))  # type: ignore[misc]
 
 
 def rows_for(page: Iterable[Run]) -> list[Row]:

@@ -9,7 +9,7 @@ from planning.services.notify import review_group
 
 
 class ReviewConsumer(GuardedConsumer):
-    def authorise(self, user: User, run_id: int) -> None:  # type: ignore[override]
+    def authorise(self, user: User, run_id: int) -> None:
         run_for(user, run_id)
 
     async def opened(self) -> None:

@@ -66,12 +66,12 @@ def test_a_view_without_a_rule_is_refused_even_to_an_admin(client, admin, settin
     assert client.get("/forgotten/").status_code == 403
 
 
-def answers(user, url, query):
+def answers(client, user, url, query):
     """Return what GET and POST come to, and all that they say. Whatever they change is undone."""
     outcomes, said = set(), ""
     for method in ("GET", "POST"):
         with transaction.atomic():
-            client = Client(raise_request_exception=False)
+            client.cookies.clear()
             if user:
                 client.force_login(user)
             response = client.generic(method, url, query_params=query)
@@ -106,10 +106,10 @@ def test_each_route_admits_exactly_those_whom_its_rule_names(
     plan = finished_run.plans.shown()[0]
     # Some routes take what they act on from the query string.
     query = {"case": ours["case_id"], "protocol": ours["protocol_id"], "plan": plan.number}
-    faults = []
+    client, faults = Client(raise_request_exception=False), []
 
     def check(role, user, url, expected, may_see):
-        outcomes, said = answers(user, url, query)
+        outcomes, said = answers(client, user, url, query)
         if outcomes != {expected}:
             faults.append(f"{url} as {role}: {sorted(outcomes)}, not {expected}")
         if not may_see and any(secret in said for secret in SECRETS):

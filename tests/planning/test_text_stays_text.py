@@ -1,4 +1,4 @@
-"""Markup, quotes and a leading = in names and comments, through a real run and all that shows it."""
+"""Markup, quotes and a leading = in names and comments, wherever a real run shows them."""
 
 import csv
 import io

@@ -3,10 +3,14 @@ import io
 
 import pytest
 from django.db import DatabaseError, connection, transaction
+from django.urls import reverse
 
 from planning.models import Action, AuditEntry
 from planning.models.audit import AppendOnlyError
 from planning.services import audit
+from planning.services.cases import add_case
+from tests.support.data import small_phantom
+from tests.support.review import approve, choose
 
 
 @pytest.fixture
@@ -59,3 +63,25 @@ def test_the_page_and_the_download_follow_the_filters(client, admin, clinician, 
     table = client.get("/audit/download/", {"action": "uploaded"}).content.decode("utf-8-sig")
     (row,) = csv.DictReader(io.StringIO(table))
     assert (row["account"], row["team"], row["name"]) == ("admin", "Pelvis", "Small phantom")
+
+
+def test_the_trail_follows_a_case_from_upload_to_export(
+    client, finished_run, team, admin, clinician, reviewer
+):
+    plan = finished_run.plans.shown()[0]
+    add_case(admin, team, "Another", small_phantom())
+    client.force_login(reviewer)
+    client.get(finished_run.get_absolute_url())
+    choose(clinician, plan)
+    approve(reviewer, finished_run)
+    client.get(reverse("planning:export-dvh", args=[finished_run.pk, plan.pk]))
+
+    trail = AuditEntry.objects.filter(team=team).order_by("pk")
+    assert list(trail.values_list("actor__username", "action", "subject_name")) == [
+        ("clinician", "ran", "Small phantom"),
+        ("admin", "uploaded", "Another"),
+        ("reviewer", "opened", "Small phantom"),
+        ("clinician", "chose", "Small phantom"),
+        ("reviewer", "approved", "Small phantom"),
+        ("reviewer", "exported", "Small phantom"),
+    ]
