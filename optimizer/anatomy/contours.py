@@ -28,14 +28,14 @@ def rasterise(contours_mm: Sequence[Floats], slabs_mm: Floats, grid: Grid) -> In
         return np.empty(0, np.int32)
     slabs, plane_of = np.unique(np.round(slabs_mm, 4), axis=0, return_inverse=True)
     filled: dict[int, Indices] = {}
-    found = [np.empty(0, np.int32)]
+    found: list[Indices] = [np.empty(0, np.int32)]
     for k, z in enumerate(grid.axis_mm(2) + 1e-3):
         holding = np.flatnonzero((slabs[:, 0] <= z) & (z < slabs[:, 1]))
         if not len(holding):
             continue
         plane = int(holding[np.abs(slabs[holding].mean(axis=1) - z).argmin()])
         if plane not in filled:
-            polygons = [contours_mm[i] for i in np.flatnonzero(plane_of == plane)]
+            polygons = [contours_mm[i] for i in np.flatnonzero(plane_of == plane).tolist()]
             filled[plane] = np.flatnonzero(fill_plane(polygons, grid)).astype(np.int32)
         found.append(filled[plane] + k * grid.shape[1] * grid.shape[2])
     return np.concatenate(found)

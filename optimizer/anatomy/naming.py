@@ -13,6 +13,7 @@ _BODY = re.compile(
     r"|contourexterne|cuerpo)(contour|outline|surface|roi)?\d*"
 )
 _SUPPORT = re.compile(r"couch|tabletop|treatmenttable|^table(\d*|surface|interior)$|^tisch")
+_PATIENT = re.compile(r"body|extern|patient|outline|skin|[pcg]tv")  # as in "Body-Couch"
 _TARGET = re.compile(r"^[pcgi]tv")
 
 
@@ -40,6 +41,6 @@ def is_body_name(name: str) -> bool:
 
 def kind_from_name(name: str) -> StructureKind:
     letters = _letters(name)
-    if _SUPPORT.search(letters):
+    if _SUPPORT.search(letters) and not _PATIENT.search(letters):
         return "support"
     return "target" if _TARGET.search(letters) else "organ"

@@ -26,7 +26,7 @@ class Section:
 
     def picture(self, cube: Floats) -> Floats:
         """Return [row, column] from a cube on the whole grid, or on the plane's own."""
-        plane = cube.take(self.index, axis=2 - self.axis, mode="clip")
+        plane = cube.take([self.index], axis=2 - self.axis, mode="clip").squeeze(2 - self.axis)
         return plane if self.axis == 2 else plane[::-1]
 
     def mask(self, voxels: Indices) -> Mask:

@@ -57,4 +57,4 @@ def _aligned(contours_mm: Sequence[Floats], plane_of: Indices, count: int) -> Ma
     low, high = np.full((count, 2), np.inf), np.full((count, 2), -np.inf)
     np.minimum.at(low, plane_of, [contour[:, :2].min(axis=0) for contour in contours_mm])
     np.maximum.at(high, plane_of, [contour[:, :2].max(axis=0) for contour in contours_mm])
-    return ((low[1:] < high[:-1]) & (low[:-1] < high[1:])).all(axis=1)
+    return np.all((low[1:] < high[:-1]) & (low[:-1] < high[1:]), axis=1)

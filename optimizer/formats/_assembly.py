@@ -107,7 +107,7 @@ def assemble(
 
 def _is_solid(structure: Structure, grid: Grid) -> bool:
     """Tell a body named Skin from the organ of that name, which is a shell."""
-    return np.count_nonzero(fill_cavities(grid.mask(structure.voxels))) < 2 * len(structure.voxels)
+    return int(fill_cavities(grid.mask(structure.voxels)).sum()) < 2 * len(structure.voxels)
 
 
 def _made_body(

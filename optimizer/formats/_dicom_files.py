@@ -114,8 +114,10 @@ def _parse(content: bytes, *, with_pixels: bool) -> Dataset:
     # pydicom takes a value that ends early without complaint.
     for tag in data.keys():  # noqa: SIM118 (iterating the data set would convert every element)
         raw = data.get_item(tag, keep_deferred=True)
-        sized = isinstance(raw, RawDataElement) and raw.length != _UNDEFINED_LENGTH
-        if sized and len(raw.value or b"") < raw.length:  # type: ignore[union-attr]
+        if (
+            isinstance(raw, RawDataElement)
+            and len(raw.value or b"") < raw.length < _UNDEFINED_LENGTH
+        ):
             raise EOFError
     if "TransferSyntaxUID" not in data.file_meta:
         implicit, little = data.original_encoding

@@ -32,7 +32,7 @@ def read_beamlets(
             "The file has no stf, so the beamlets' places are unknown: fluence is not smoothed, "
             "and plans cannot be sequenced. Save stf with dij."
         )
-        beam = floats(dij.get("beamNum", np.ones(count))).astype(np.intp) - 1
+        beam: Indices = floats(dij.get("beamNum", np.ones(count))).astype(np.intp) - 1
         # Two columns apart, no beamlet is another's neighbour.
         column = 2 * (np.cumsum(beam[:, None] == np.unique(beam), axis=0) - 1)
         own = column[np.arange(len(beam)), np.unique(beam, return_inverse=True)[1]]

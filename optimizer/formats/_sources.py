@@ -88,7 +88,7 @@ class _Gatherer:
                 size = file.stat().st_size
                 self._admit(1, size)
                 shown = file.relative_to(path) if path.is_dir() else Path(file.name)
-                self._add(PurePosixPath(shown.as_posix()), size, partial(file.open, "rb"), 0)
+                self._add(PurePosixPath(shown.as_posix()), size, partial(_open, file), 0)
 
     def _admit(self, count: int, size: int) -> None:
         self._count += count
@@ -144,6 +144,10 @@ def _safe_name(entry: zipfile.ZipInfo, archive: str) -> str:
     if entry.flag_bits & 1:
         raise InputError(f"{archive} has a password. Unpack it, or zip it again without one.")
     return name
+
+
+def _open(path: Path) -> IO[bytes]:
+    return path.open("rb")
 
 
 def _files_under(folder: Path) -> Iterator[Path]:

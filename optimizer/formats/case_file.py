@@ -52,7 +52,12 @@ def read_case(path: Place | IO[bytes], *, with_influence: bool = True) -> Case:
             grid = grid_of(**data["reference"]["grid"])
             reference = ReferenceDose(grid=grid, dose_gy=_cube(store, "reference/dose_gy", grid))
         if offered := data.get("source_plan"):
-            plan = SourcePlan(**{k: tuple(v) if type(v) is list else v for k, v in offered.items()})
+            plan = SourcePlan(
+                gantry_deg=_floats(offered["gantry_deg"]),
+                isocentre_mm=offered["isocentre_mm"] and _floats(offered["isocentre_mm"]),
+                prescription_gy=offered["prescription_gy"] and float(offered["prescription_gy"]),
+                fractions=offered["fractions"] and int(offered["fractions"]),
+            )
         return Case(
             anatomy=_get_anatomy(data["anatomy"], "anatomy", store),
             source=str(data["source"]),

@@ -9,6 +9,8 @@ from optimizer.anatomy.naming import MAX_NAME_LENGTH
 from planning.access import teams_of
 from planning.models import Team, User
 
+_NO_FILES = "Choose the files, a zip or a folder."
+
 
 class _ManyFilesInput(forms.FileInput):
     allow_multiple_selected = True
@@ -19,7 +21,6 @@ class _ManyFiles(forms.Field):
 
 
 class UploadForm(forms.Form):
-    files = _ManyFiles(error_messages={"required": "Choose the files, a zip or a folder."})
     folders = forms.JSONField(required=False, widget=forms.HiddenInput)  # one for each file
     name = forms.CharField(
         max_length=200,
@@ -40,7 +41,9 @@ class UploadForm(forms.Form):
     )
 
     def __init__(self, user: User, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, label_suffix="", **kwargs)
+        super().__init__(*args, **{"label_suffix": "", **kwargs})
+        # Not declared with the rest, because a form already has an attribute `files`.
+        self.fields["files"] = _ManyFiles(error_messages={"required": _NO_FILES})
         self.teams = teams_of(user)
         self.fields["team"].queryset = self.teams  # type: ignore[attr-defined]
 
@@ -79,7 +82,7 @@ class DeriveForm(forms.Form):
     name = forms.CharField(label="New name", max_length=MAX_NAME_LENGTH)
 
     def __init__(self, names: list[str], *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, label_suffix="", **kwargs)
+        super().__init__(*args, **{"label_suffix": "", **kwargs})
         for field in ("source", "others"):
             self.fields[field].choices = [(name, name) for name in names]  # type: ignore[attr-defined]
 

@@ -208,6 +208,12 @@ def test_a_couch_structure_never_becomes_part_of_the_patient(export, name, kind)
     assert warned(case, "overlaps the body")
 
 
+def test_a_body_named_for_lacking_the_couch_is_still_the_body(export):
+    export.rois.StructureSetROISequence[0].ROIName = "Body-Couch"
+
+    assert export.load().anatomy.body.name == "Body-Couch"
+
+
 def test_an_organ_outside_the_body_is_not_taken_for_tissue(export):
     export.add("Headrest", "AVOIDANCE", box(-20, 20, 39, 45, PLANES))
     case = export.load()
