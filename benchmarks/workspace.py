@@ -1,7 +1,7 @@
 """How fast the run page answers, on the first prostate demo: `python -m benchmarks.workspace`.
 
 Times run in Chromium, from the input event to the frame after the one that holds the answer. The
-3-D plot loads and redraws after the other views, so it has a line of its own. The last two lines
+3-D plot loads after the other views, so it has a line of its own. The last two lines
 are yardsticks from the same run: a plain page of the site, and a click that changes nothing.
 """
 

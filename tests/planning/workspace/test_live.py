@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from optimizer.evolution.events import Admitted, Eliminated
+from optimizer.evolution.events import Admitted, Eliminated, Refined
 from planning.models import Run
-from tests.support.workspace import chips, settle
+from planning.services.problems import problem_of
+from tests.support.workspace import chip, chips, numbers, scorecard_row, settle
 
 # Lets a test cut the page's sockets, and hold back new ones, as a failing network does.
 FLAKY_NETWORK = """
@@ -16,6 +17,7 @@ window.WebSocket = class extends WebSocket {
     super(address);
     sockets.push(this);
     this.addEventListener("message", (event) => {
+      this.heard = true;
       if (window.down) { event.stopImmediatePropagation(); this.close(); }
     });
   }
@@ -118,6 +120,47 @@ def test_a_click_in_three_dimensions_picks_the_plan_under_the_pointer(run, truth
     page.mouse.click(*point)
 
     expect(page.locator("#focus-title h2")).to_have_text(name)
+    ring = page.locator(f"#plot-3d-marks .is-a[data-mark={name}]").bounding_box()
+    assert (ring["x"] + 10, ring["y"] + 10) == pytest.approx(point, abs=2)
+
+
+def test_refinement_replaces_a_plans_dose_in_view_and_gives_it_a_gap(start_run, open_run):
+    run, recorder, events = start_run(refine=True, plans=2, solves=8)
+    place, refined = next(
+        (place, event.plan)
+        for place, event in enumerate(events)
+        if isinstance(event, Refined) and event.plan in events[-1].result.plans
+    )
+    name = f"P{refined.id}"
+    recorder.record(events[:place])
+    page = open_run(run, f"view=paper&tab=dose&a={name}")
+    reading = page.locator(".slice output").first
+    expect(reading).to_contain_text("Gy")
+    influence = problem_of(run).influence
+    cube = np.zeros(influence.anatomy.grid.shape)
+    cube[influence.anatomy.mask("Body")] = influence.matrix @ refined.fluence
+    assert numbers(reading.inner_text())[0] != pytest.approx(cube[6, 15, 16], abs=0.1)
+
+    recorder.record(events[place:])
+
+    expect(reading).to_have_text(f"{cube[6, 15, 16]:.1f} Gy")
+    page.get_by_role("tab", name="Scorecard").click()
+    settle(page)
+    assert scorecard_row(page, name)[-1] == pytest.approx([refined.gap_gy], abs=0.0051)
+
+
+def test_a_plan_is_marked_as_soon_as_its_deliverable_form_fails(run, open_run, clinician, page):
+    plan = run.plans.shown()[0]
+    page.add_init_script(FLAKY_NETWORK)
+    open_run(run)
+    page.wait_for_function("sockets.some(socket => socket.heard && /\\d\\/$/.test(socket.url))")
+
+    plan.deliverables.create(
+        version=1, collimator={}, created_by=clinician, status="done", feasible=False
+    ).ended()
+
+    for place in (chip(page, plan.name), page.locator("#focus-title"), page.locator("#scorecard")):
+        expect(place).to_contain_text("Deliverable fails")
 
 
 def test_a_queued_run_shows_its_place_and_can_be_cancelled_and_started_again(

@@ -1,10 +1,8 @@
 // Scales, axes and colour ramps for the views that are drawn by hand: they need no WebGL, and
 // redraw within a frame.
 
-import { clamp, svg } from "./dom.js";
+import { clamp, rem, sizeOf, svg } from "./dom.js";
 import { fixed } from "./format.js";
-
-export const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
 
 export function extent(values, margin = 0.08) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
@@ -46,7 +44,7 @@ export function frame(x, y, xTitle, yTitle) {
 }
 
 export const canvasOf = (node, label, ...children) =>
-  svg("svg", { width: node.clientWidth, height: node.clientHeight, role: "img", "aria-label": label }, children);
+  svg("svg", { ...sizeOf(node), role: "img", "aria-label": label }, children);
 
 export const line = (points) => `M${points.map(([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`).join("L")}`;
 

@@ -29,11 +29,7 @@ export function fill(node, ...children) {
 
 /** Set a select's options from [value, label] pairs, leaving an open list alone if they are the same. */
 export function setOptions(select, pairs, value) {
-  const signature = JSON.stringify(pairs);
-  if (select.signature !== signature) {
-    select.signature = signature;
-    fill(select, pairs.map(([key, label]) => el("option", { value: key }, label)));
-  }
+  if (stale(select, ...pairs.flat())) fill(select, pairs.map(([key, label]) => el("option", { value: key }, label)));
   select.value = value;
 }
 
@@ -55,7 +51,27 @@ export function debounce(action, wait_ms) {
   };
 }
 
+// Asking a node for its size makes the browser lay out the page again, so sizes are remembered.
+const sizes = new WeakMap();
+let rem_px;
+
+export const sizeOf = (node) => sizes.get(node) ?? { width: node.clientWidth, height: node.clientHeight };
+export const rem = () => (rem_px ??= parseFloat(getComputedStyle(document.documentElement).fontSize));
+
 /** Call `action` when a node gets a new size, which includes being shown. */
 export function onResize(node, action) {
-  new ResizeObserver(() => node.clientWidth && requestAnimationFrame(action)).observe(node);
+  new ResizeObserver(() => {
+    sizes.set(node, { width: node.clientWidth, height: node.clientHeight });
+    rem_px = undefined;
+    if (node.clientWidth) requestAnimationFrame(action);
+  }).observe(node);
+}
+
+const drawnFrom = new WeakMap();
+
+/** Say whether any of what `node` shows differs from last time. Objects compare by identity. */
+export function stale(node, ...inputs) {
+  const before = drawnFrom.get(node);
+  drawnFrom.set(node, inputs);
+  return before?.length !== inputs.length || inputs.some((input, k) => input !== before[k]);
 }

@@ -1,7 +1,7 @@
 // Dose-volume histograms of the selected plans, over a band for the whole set, with the limits.
 
-import { canvasOf, frame, line, rem, scale } from "./chart.js";
-import { $, clamp, el, empty, fill, onResize, svg, swatch } from "./dom.js";
+import { canvasOf, frame, line, scale } from "./chart.js";
+import { $, clamp, el, empty, fill, onResize, rem, sizeOf, stale, svg, swatch } from "./dom.js";
 import { fixed, goalText } from "./format.js";
 import { PLANS, allPlans, colourOf, isActive, planNamed, searched, selected, set, state, toggled, watch } from "./store.js";
 
@@ -58,20 +58,22 @@ function draw() {
     x = null;
     return fill(node, empty(isActive() ? "Dose-volume histograms appear with the first plan." : "This run has no plans."));
   }
-  if (!node.clientWidth) return;
+  if (!sizeOf(node).width) return;
   const unit = rem();
   const { limits, prescription_gy } = state.layout;
   const reach = (plan) => Math.max(...Object.values(plan.dvh.volume_pct).map((volumes) => volumes.length)) * plan.dvh.step_gy;
   const drawn = drawnPlans();
   // Wild early plans and limits far above any dose must not squash the curves that matter.
   const near = [...searched().map(reach), ...limits.map((limit) => limit?.dose_gy ?? 0)].filter((dose) => dose < 1.3 * prescription_gy);
-  const top_gy = Math.max(1.1 * prescription_gy, ...near, ...drawn.map(([plan]) => reach(plan)));
-  x = scale([0, 1.03 * top_gy], [3.2 * unit, node.clientWidth - 10]);
-  y = scale([0, 100], [node.clientHeight - 2.7 * unit, 10]);
-  fill(node, canvasOf(node, "Dose-volume histograms", frame(x, y, "Dose (Gy)", "Volume (%)"),
-    searched().length > 1 && shownCurves().map((name) => band(name, searched())),
-    drawn.map(([plan, style]) => curves(plan, style)), svg("g", { id: "dvh-hover" }),
-    limits.map((limit, place) => limitMark(limit, place, planNamed(state.a))), svg("line", { id: "dvh-cursor", y1: y(0), y2: y(100) })));
+  const top_gy = Math.ceil(Math.max(1.1 * prescription_gy, ...near, ...drawn.map(([plan]) => reach(plan))));
+  x = scale([0, 1.03 * top_gy], [3.2 * unit, sizeOf(node).width - 10]);
+  y = scale([0, 100], [sizeOf(node).height - 2.7 * unit, 10]);
+  if (stale(node, state.plans, state.hidden, top_gy, sizeOf(node)) || !$("dvh-curves")) {
+    fill(node, canvasOf(node, "Dose-volume histograms", frame(x, y, "Dose (Gy)", "Volume (%)"),
+      searched().length > 1 && shownCurves().map((name) => band(name, searched())),
+      svg("g", { id: "dvh-hover" }), svg("g", { id: "dvh-curves" }), svg("line", { id: "dvh-cursor", y1: y(0), y2: y(100) })));
+  }
+  fill($("dvh-curves"), drawn.map(([plan, style]) => curves(plan, style)), limits.map((limit, place) => limitMark(limit, place, planNamed(state.a))));
   fill($("dvh-key"), drawn.toReversed().map(([plan, style]) =>
     el("span", { class: `key ${style}` }, plan.name, !plan.feasible && el("b", { class: "fail-text" }, " ✕ fails"))),
   searched().length > 1 && el("span", { class: "key all" }, "all plans"),
@@ -83,7 +85,7 @@ function draw() {
 
 function drawHover() {
   const plan = planNamed(state.hover);
-  if (x) fill($("dvh-hover"), plan && plan.name !== state.a && curves(plan, "hovered"));
+  if ($("dvh-hover")) fill($("dvh-hover"), plan && plan.name !== state.a && curves(plan, "hovered"));
 }
 
 function drawCursor() {

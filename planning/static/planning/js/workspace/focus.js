@@ -1,16 +1,16 @@
 // The plan in focus: its verdict, what it is made of, and what can be done with it.
 
-import { $, el, fill } from "./dom.js";
+import { $, el, fill, stale } from "./dom.js";
 import { breach, fixed, missed, verdictBadge } from "./format.js";
 import { marks, pick } from "./picking.js";
-import { PLANS, figuresOf, isActive, isDone, planNamed, searched, set, state, watch } from "./store.js";
+import { PLANS, config, figuresOf, isActive, isDone, planNamed, searched, set, state, watch } from "./store.js";
 
 function note(plan) {
   if (plan.clinic) return "The dose that came with the case, interpolated onto this run's grid and not rescaled. It cannot be blended or chosen.";
   if (plan.draft || plan.blend) {
     const parts = Object.entries(plan.shares).toSorted(([, first], [, second]) => second - first)
       .map(([name, share]) => `${share < 0.005 ? "<1" : fixed(100 * share, 0)}% ${plan.draft ? name : `P${name}`}`);
-    return `${parts.join(" + ")}, rescaled and checked against the protocol again.${plan.draft ? " Save it to choose it." : ""}`;
+    return `${parts.join(" + ")}, rescaled and checked again.${plan.draft && config.can_plan ? " Save it to choose it." : ""}`;
   }
   if (!isDone()) return isActive() ? "The sliders work once the run has finished." : "";
   return searched().length > 1 ? "Drag a slider to blend the plans. A lock or a bound keeps an objective from rising." : "";
@@ -28,9 +28,9 @@ function draw() {
   const plan = planNamed(state.a);
   $("focus").hidden = !plan;
   if (!plan) return;
-  const title = JSON.stringify([plan.name, missed(plan, "must").length, state.selection, state.deliverables]);
-  if ($("focus-title").signature !== title) fill($("focus-title"), el("h2", {}, plan.name), verdictBadge(plan), marks(plan));
-  $("focus-title").signature = title;
+  if (stale($("focus-title"), plan.name, missed(plan, "must").length, state.selection, state.deliverables)) {
+    fill($("focus-title"), el("h2", {}, plan.name), verdictBadge(plan), marks(plan));
+  }
   const list = (priority, level, prefix) => missed(plan, priority).length > 0 &&
     el("ul", { class: `notice ${level}` }, missed(plan, priority).map((goal) => el("li", {}, prefix + breach(goal))));
   fill($("focus-faults"), list("must", "error", ""), list("wish", "warning", "Wish: "));

@@ -1,7 +1,7 @@
 // A slider for each objective. The server blends, rescales and judges; nothing is interpolated here.
 
 import { post } from "./api.js";
-import { $, clamp, el, failure, fill, svg, swatch } from "./dom.js";
+import { $, clamp, el, failure, fill, stale, svg, swatch } from "./dom.js";
 import { fixed, objectiveName, objectivePlaces, signed, withUnit } from "./format.js";
 import { light } from "./picking.js";
 import { PLANS, colourOf, isDone, planNamed, searched, selected, set, state, watch } from "./store.js";
@@ -103,6 +103,7 @@ function drawRow(row, plan, other, movable) {
   row.lock.setAttribute("aria-pressed", row.locked != null);
   const ceiling = bounds()[k];
   row.node.classList.toggle("beyond", value > ceiling + 1e-4 * (row.high - row.low));
+  if (!stale(row.ticks, ceiling, state.plans)) return;
   fill(row.ticks, ceiling != null && el("span", { class: "barred", style: `left:${100 * share(ceiling)}%` }),
     searched().map((each) => el("i", { "data-pick": each.name, title: each.name, style: `left:${100 * share(each.objectives[k])}%` })));
 }

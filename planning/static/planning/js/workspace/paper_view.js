@@ -1,7 +1,7 @@
 // The paper's view: two objectives on the axes, a third as colour, and acceptable plans boxed.
 
-import { VIRIDIS, canvasOf, extent, frame, rem, rgb, scale, shortened } from "./chart.js";
-import { svg } from "./dom.js";
+import { VIRIDIS, canvasOf, extent, frame, rgb, scale, shortened } from "./chart.js";
+import { rem, sizeOf, svg } from "./dom.js";
 import { axisTitle, describe } from "./format.js";
 import { state } from "./store.js";
 
@@ -17,7 +17,7 @@ function colourBar(shade, left, title) {
 
 export function drawPaperView(node, { plans, range, axes, objectives }) {
   const unit = rem();
-  const [right, bottom] = [node.clientWidth - 5.4 * unit, node.clientHeight - 2.8 * unit];
+  const [right, bottom] = [sizeOf(node).width - 5.4 * unit, sizeOf(node).height - 2.8 * unit];
   const [across, up, depth] = axes.map((k) => extent(range.map((plan) => plan.objectives[k])));
   const [x, y, shade] = [scale(across, [3.9 * unit, right]), scale(up, [bottom, 6]), scale(depth, [0, 1])];
   const rank = (plan) => (plan.name === state.a ? 2 : plan.name === state.b ? 1 : 0);

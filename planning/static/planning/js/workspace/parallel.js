@@ -1,7 +1,7 @@
 // Parallel coordinates: one axis for each objective, one line for each plan, lower being better.
 
-import { canvasOf, extent, line, rem, scale, shortened } from "./chart.js";
-import { empty, svg } from "./dom.js";
+import { canvasOf, extent, line, scale, shortened } from "./chart.js";
+import { empty, rem, sizeOf, svg } from "./dom.js";
 import { axisTitle, describe } from "./format.js";
 import { colourOf, state } from "./store.js";
 
@@ -22,10 +22,10 @@ export function drawParallel(node, { plans, range, objectives }) {
   const shown = objectives.map((_, k) => k).filter((k) => !state.omit.includes(k));
   if (!shown.length) return empty("Choose at least one axis.");
   const unit = rem();
-  const [left, right] = [3.6 * unit, node.clientWidth - 3.6 * unit];
+  const [left, right] = [3.6 * unit, sizeOf(node).width - 3.6 * unit];
   const gap = (right - left) / Math.max(shown.length - 1, 1);
   const tight = gap < 7 * unit; // labels then take two rows in turn
-  const bottom = node.clientHeight - (tight ? 4.8 : 2.7) * unit;
+  const bottom = sizeOf(node).height - (tight ? 4.8 : 2.7) * unit;
   const xs = shown.map((_, place) => left + place * gap);
   const ys = shown.map((k) => scale(extent(range.map((plan) => plan.objectives[k]), 0.05), [bottom, 8]));
   const rank = (plan) => (plan.name === state.a ? 2 : plan.name === state.b ? 1 : 0);
@@ -38,7 +38,7 @@ export function drawParallel(node, { plans, range, objectives }) {
       svg("path", { class: "reach", d: line(points) }), svg("path", { d: line(points) }),
       svg("text", { x: x + 5, y: y + 4 }, plan.feasible ? plan.name : `✕ ${plan.name}`));
   });
-  const room = (place) => Math.min((tight ? 2 : 1) * gap - 6, 2 * xs[place], 2 * (node.clientWidth - xs[place]));
+  const room = (place) => Math.min((tight ? 2 : 1) * gap - 6, 2 * xs[place], 2 * (sizeOf(node).width - xs[place]));
   return canvasOf(node, `Parallel coordinates of ${plans.length} plans. The scorecard has the figures.`,
     lines, shown.map((k, place) => axis(objectives[k], xs[place], ys[place], room(place), tight && place % 2)));
 }

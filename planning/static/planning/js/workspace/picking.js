@@ -1,6 +1,6 @@
 // Linking the views. Whatever carries data-pick stands for a plan, and lights up with it.
 
-import { $, el, fill, setOptions } from "./dom.js";
+import { $, el, fill, setOptions, stale } from "./dom.js";
 import { verdictText } from "./format.js";
 import { PLANS, allPlans, isActive, planNamed, set, state, watch } from "./store.js";
 
@@ -42,6 +42,7 @@ export function planButton(plan, place, ...more) {
 
 function drawChips() {
   const plans = allPlans();
+  if (!stale($("plan-chips"), state.selection, state.deliverables, isActive(), ...plans.map((plan) => plan.name + verdictText(plan)))) return;
   fill($("plan-chips"), plans.map((plan) => planButton(plan, "chip", marks(plan))));
   if (!plans.length) fill($("plan-chips"), el("span", { class: "muted" }, isActive() ? "None yet" : "None"));
   light($("plan-chips"));
@@ -72,7 +73,7 @@ export function startPicking() {
   root.addEventListener("pointerleave", () => set({ hover: null }));
   $("plan-chips").addEventListener("keydown", stepThrough);
   $("compare").addEventListener("change", ({ target }) => set({ b: target.value || null }));
-  watch([...PLANS, "selection", "deliverables"], drawChips);
+  watch([...PLANS, "run", "selection", "deliverables"], drawChips);
   watch([...PLANS, "a", "b"], drawCompare);
   watch(["a", "b", "hover"], () => light());
 }

@@ -1,7 +1,7 @@
-// The Pareto set in 3-D. Plotly is large, so it loads and redraws after the other views have answered.
+// The Pareto set in 3-D. Plotly is large, so it loads and redraws after the other views have.
 
-import { extent, rem } from "./chart.js";
-import { $ } from "./dom.js";
+import { extent } from "./chart.js";
+import { $, el, fill, rem, sizeOf, stale } from "./dom.js";
 import { axisTitle, describe } from "./format.js";
 import { pick } from "./picking.js";
 import { config, set, state } from "./store.js";
@@ -9,9 +9,9 @@ import { config, set, state } from "./store.js";
 const EYE = [1.45, -1.45, 0.4];
 const REST_MS = 120;
 const LONGEST_WAIT_MS = 1000;
-const OPTIONS = { displayModeBar: false, showSendToCloud: false, responsive: true };
+const OPTIONS = { displayModeBar: false, showSendToCloud: false };
 
-let library, latest, timer, waitingSince, wired, dragging, hoveredHere;
+let library, latest, plottedAxes, timer, waitingSince, wired, dragging;
 
 // Plotly reads a few tags in its text. It decodes entities in hover labels, but not in axis titles.
 const untagged = (text) => text.replaceAll("<", "<\u200b");
@@ -25,38 +25,26 @@ function loadPlotly() {
   });
 }
 
-function traces({ plans, axes, objectives }) {
-  const trace = (members, marker, more) => ({
+function traces({ plans: all, axes, objectives }) {
+  const plans = all.filter((plan) => !plan.draft);
+  const trace = (members, marker) => ({
     type: "scatter3d", mode: "markers", marker, showlegend: false, hoverinfo: "text",
     ...Object.fromEntries(["x", "y", "z"].map((name, place) => [name, members.map((plan) => plan.objectives[axes[place]])])),
     customdata: members.map((plan) => plan.name),
     hovertext: members.map((plan) => describe(plan, objectives).map(literal).join("<br>")),
-    ...more,
   });
-  const lit = hoveredHere ? null : state.hover;
-  const colour = (plan, plain) => ({ [lit]: "#1b2430", [state.b]: "#d97a00", [state.a]: "#0b5c9c" })[plan.name] ?? plain;
-  const stands = (plan) => [state.a, state.b, lit].includes(plan.name);
   const [passing, failing] = [plans.filter((plan) => plan.feasible), plans.filter((plan) => !plan.feasible)];
-  const named = plans.filter((plan) => stands(plan) || plan.clinic);
   // A line down to the floor tells the eye where a point is.
-  const floor = zRange()[0];
+  const [floor] = rangeOf(2);
   const stems = (place) => plans.flatMap((plan) => [plan.objectives[axes[place]], place === 2 ? floor : plan.objectives[axes[place]], null]);
   return [
-    trace(passing, {
-      symbol: passing.map((plan) => (plan.clinic ? "diamond" : "circle")), opacity: 1, line: { width: 0 },
-      size: passing.map((plan) => (stands(plan) ? 17 : 11)), color: passing.map((plan) => colour(plan, "#7f93a8")),
-    }),
-    trace(failing, {
-      symbol: "x", opacity: 1, line: { width: 0 },
-      size: failing.map((plan) => (stands(plan) ? 9 : 5)), color: failing.map((plan) => colour(plan, "#a82208")),
-    }),
-    trace(named, {}, { mode: "text", text: named.map((plan) => plan.name), textposition: "top center", hoverinfo: "skip", textfont: { size: rem(), color: "#1b2430" } }),
+    trace(passing, { symbol: passing.map((plan) => (plan.clinic ? "diamond" : "circle")), size: 5.5, color: "#5f7891" }),
+    trace(failing, { symbol: "x", size: 3, color: "#a82208" }),
     { type: "scatter3d", mode: "lines", x: stems(0), y: stems(1), z: stems(2), line: { color: "#c3ccd6", width: 2 }, hoverinfo: "skip", showlegend: false },
   ];
 }
 
-const rangeOf = (place) => extent(latest.range.map((plan) => plan.objectives[latest.axes[place]]));
-const zRange = () => rangeOf(2);
+const rangeOf = (place) => extent(latest.range.filter((plan) => !plan.draft).map((plan) => plan.objectives[latest.axes[place]]));
 
 function layout({ axes, objectives }) {
   const [x, y, z] = state.camera ?? EYE;
@@ -66,7 +54,7 @@ function layout({ axes, objectives }) {
     showbackground: place === 2, backgroundcolor: "#f3f5f7",
   });
   return {
-    width: $("plot-3d-frame").clientWidth, height: $("plot-3d-frame").clientHeight,
+    ...sizeOf($("tradeoff-plot")),
     margin: { l: 0, r: 0, t: 0, b: 0 }, font: { color: "#525d6b", family: getComputedStyle(document.body).fontFamily },
     hoverlabel: { bgcolor: "#fff", font: { color: "#1b2430" } }, uirevision: "kept",
     scene: {
@@ -74,6 +62,24 @@ function layout({ axes, objectives }) {
       dragmode: "turntable", camera: { eye: { x, y, z }, center: { x: 0, y: 0, z: -0.25 } },
     },
   };
+}
+
+// Plotly has no public way to tell where a point is on the screen. Its version is pinned.
+const sceneOf = () => $("plot-3d")._fullLayout.scene._scene;
+
+/** Ring and name the plans that stand out, over the plot: redrawing it would take many frames. */
+export function drawMarks() {
+  if (!wired) return;
+  const { glplot: { cameraParams }, dataScale } = sceneOf();
+  const matrix = ["projection", "view", "model"].map((name) => new DOMMatrix([...cameraParams[name]])).reduce((a, b) => a.multiply(b));
+  const roles = { [state.hover]: "lit", [state.b]: "is-b", [state.a]: "is-a" };
+  fill($("plot-3d-marks"), latest.plans.filter((plan) => roles[plan.name] || plan.clinic || plan.draft).map((plan) => {
+    const { x, y, w } = matrix.transformPoint(new DOMPoint(...plottedAxes.map((k, place) => plan.objectives[k] * dataScale[place])));
+    return w > 0 && el("span", {
+      class: `${roles[plan.name] ?? ""} ${plan.draft ? "draft" : ""} ${plan.feasible ? "" : "fails"}`, "data-mark": plan.name,
+      style: `left:${50 * (1 + x / w)}%;top:${50 * (1 - y / w)}%`,
+    }, el("b", {}, plan.feasible ? plan.name : `✕ ${plan.name}`));
+  }));
 }
 
 function turn(event) {
@@ -94,7 +100,6 @@ function wire(node, lost) {
   let under, pressed;
   node.on("plotly_hover", ({ points }) => {
     under = points[0].customdata;
-    hoveredHere = true;
     set({ hover: under });
   });
   node.on("plotly_unhover", () => {
@@ -103,7 +108,12 @@ function wire(node, lost) {
   });
   node.on("plotly_relayout", (change) => change["scene.camera"] && keepEye(change["scene.camera"].eye));
   node.on("plotly_webglcontextlost", lost);
-  node.addEventListener("pointerleave", () => { hoveredHere = false; });
+  const { glplot } = sceneOf();
+  const plotlysOwn = glplot.onrender;
+  glplot.onrender = () => {
+    plotlysOwn();
+    drawMarks();
+  };
   // Plotly's own click fires again after each redraw, and at the start of a drag.
   node.addEventListener("pointerdown", (event) => { [pressed, dragging] = [event, true]; }, true);
   addEventListener("pointercancel", () => { dragging = false; }, true);
@@ -126,21 +136,22 @@ async function render(lost) {
   }
   if (!$("plot-3d-frame").clientWidth) return;
   const figure = [traces(latest), layout(latest)];
-  const signature = JSON.stringify(figure);
-  if (node.signature === signature) return;
-  node.signature = signature;
+  if (!stale(node, JSON.stringify([figure[0], { ...figure[1], scene: { ...figure[1].scene, camera: null } }]))) return drawMarks();
+  plottedAxes = latest.axes;
   await Plotly.react(node, ...figure, OPTIONS);
   if (node.querySelector(".no-webgl")) return lost();
   $("plot-3d-wait").hidden = true;
   if (!wired) wire(node, lost);
   wired = true;
+  drawMarks();
 }
 
 /** Draw `scene` once the user pauses. `lost` is called if this browser cannot draw it. */
 export function draw3d(scene, lost) {
   latest = scene;
+  drawMarks();
   waitingSince ??= performance.now();
   clearTimeout(timer);
-  const overdue = !dragging && (state.replay != null || performance.now() - waitingSince > LONGEST_WAIT_MS) && !state.draft;
+  const overdue = !dragging && (state.replay != null || performance.now() - waitingSince > LONGEST_WAIT_MS);
   timer = setTimeout(() => render(lost), overdue ? 0 : REST_MS);
 }

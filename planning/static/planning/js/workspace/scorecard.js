@@ -1,6 +1,6 @@
 // Every plan against every goal.
 
-import { $, el, empty, fill, onResize, swatch } from "./dom.js";
+import { $, el, empty, fill, onResize, stale, swatch } from "./dom.js";
 import { breach, fixed, goalText, marginPlaces, missed, objectivePlaces, signed, verdictText } from "./format.js";
 import { light, marks, planButton } from "./picking.js";
 import { PLANS, allPlans, colourOf, config, figuresOf, isActive, set, state, watch } from "./store.js";
@@ -65,17 +65,24 @@ function draw() {
   link.search = state.draft ? new URLSearchParams({ blend: JSON.stringify(state.draft.shares) }) : "";
   if (state.tab !== "scorecard") return;
   const plans = allPlans();
-  if (!plans.length) return fill($("scorecard"), empty(isActive() ? "Each plan is scored here against the protocol as it is found." : "This run has no plans."));
+  if (!plans.length) {
+    const text = isActive() ? "Each plan is scored here against the protocol as it is found." : "This run has no plans.";
+    return stale($("scorecard"), text) && fill($("scorecard"), empty(text));
+  }
   const all = [VERDICT, ...columns(plans)];
-  const groups = Map.groupBy(all.slice(1), (column) => column.group);
+  const groups = new Map(all.slice(1).map(({ group }) => [group, all.filter((column) => column.group === group)]));
   // The unsaved blend leads, so that it is in sight while a slider moves.
   const order = sorted(plans.toSorted((first, second) => Boolean(second.draft) - Boolean(first.draft)), all);
-  fill($("scorecard"), el("table", { class: "dense" },
-    el("thead", {},
-      el("tr", { class: "groups" }, el("td", { colspan: 2 }), [...groups].map(([name, members]) => el("th", { colspan: members.length, scope: "colgroup", class: "first" }, name))),
-      el("tr", {}, el("th", { scope: "col", class: "pinned" }, "Plan"), all.map(heading))),
-    el("tbody", {}, order.map((plan) =>
-      el("tr", { "data-pick": plan.name }, el("th", { scope: "row", class: "pinned" }, planButton(plan, "row")), all.map((column) => column.cell(plan)))))));
+  const row = (plan) =>
+    el("tr", { "data-pick": plan.name }, el("th", { scope: "row", class: "pinned" }, planButton(plan, "row")), all.map((column) => column.cell(plan)));
+  const { layout, figures, sort, selection, deliverables } = state;
+  if (stale($("scorecard"), layout, figures, sort, selection, deliverables, isActive(), ...order.map((plan) => (plan.draft ? "draft" : plan)))) {
+    fill($("scorecard"), el("table", { class: "dense" },
+      el("thead", {},
+        el("tr", { class: "groups" }, el("td", { colspan: 2 }), [...groups].map(([name, members]) => el("th", { colspan: members.length, scope: "colgroup", class: "first" }, name))),
+        el("tr", {}, el("th", { scope: "col", class: "pinned" }, "Plan"), all.map(heading))),
+      el("tbody", {}, order.map(row))));
+  } else if (state.draft) $("scorecard").querySelector(`tr[data-pick="${state.draft.name}"]`).replaceWith(row(state.draft));
   light($("scorecard"));
 }
 

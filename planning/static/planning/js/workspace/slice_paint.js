@@ -11,7 +11,7 @@ export const PLANES = {
 };
 export const ISODOSES = [0.3, 0.5, 0.8, 0.95, 1.07]; // of the prescription
 export const WASH = [0.1, 1.1];
-const FINER = 3; // wash pixels along a voxel
+const FINER = 2; // wash pixels along a voxel
 
 /** Return the dose in a plane, as [row × width + column], of a sum of volumes. */
 export function cut(terms, grid, plane, step) {
@@ -95,9 +95,10 @@ function outline(mm) {
   const along = (n, k) => mm[2 * ((n + count) % count) + k];
   const soft = count > 24 ? 0.25 : 0; // a loop round a few voxels would shrink
   const at = (n) => [0, 1].map((k) => soft * (along(n - 1, k) + along(n + 1, k)) + (1 - 2 * soft) * along(n, k));
-  const middle = (n) => at(n).map((value, k) => (value + at(n + 1)[k]) / 2);
+  const points = Array.from({ length: count + 2 }, (_, n) => at(n));
+  const middle = (n) => [(points[n][0] + points[n + 1][0]) / 2, (points[n][1] + points[n + 1][1]) / 2];
   path.moveTo(...middle(0));
-  for (let n = 1; n <= count; n++) path.quadraticCurveTo(...at(n), ...middle(n));
+  for (let n = 1; n <= count; n++) path.quadraticCurveTo(...points[n], ...middle(n));
   return path;
 }
 
@@ -119,10 +120,10 @@ export function placement(grid, [low, high], plane, width, height, zoom, at) {
 export const isodoseColour = (share) =>
   share === 0.95 ? "#fff" : rgb(PLASMA((share - WASH[0]) / (WASH[1] - WASH[0])).map((value) => Math.round(value + 0.35 * (255 - value))));
 
-export function paint(canvas, { grid, plane, place, anatomy, dose, scale, layers, colours, at }) {
+export function paint(canvas, { size, grid, plane, place, anatomy, dose, scale, layers, colours }) {
   const { across, down } = PLANES[plane];
   const ratio = devicePixelRatio;
-  [canvas.width, canvas.height] = [Math.round(canvas.clientWidth * ratio), Math.round(canvas.clientHeight * ratio)];
+  [canvas.width, canvas.height] = [Math.round(size.width * ratio), Math.round(size.height * ratio)];
   const context = canvas.getContext("2d", { willReadFrequently: true });
   const mm = new DOMMatrix().scale(ratio).multiply(place);
   const voxels = mm.translate(grid.origin_mm[across], grid.origin_mm[down]).scale(grid.spacing_mm[across], grid.spacing_mm[down]);
@@ -134,7 +135,7 @@ export function paint(canvas, { grid, plane, place, anatomy, dose, scale, layers
   const stroke = (path, matrix, colour, width) => {
     const placed = new Path2D();
     placed.addPath(path, matrix);
-    Object.assign(context, { strokeStyle: colour, lineWidth: width * ratio, lineCap: "round" });
+    Object.assign(context, { strokeStyle: colour, lineWidth: width * ratio, lineJoin: "bevel" });
     context.stroke(placed);
   };
   if (anatomy?.ct) show(anatomy.ct, mm.translate(...anatomy.image.first_mm).scale(...anatomy.image.pixel_mm));
@@ -142,14 +143,10 @@ export function paint(canvas, { grid, plane, place, anatomy, dose, scale, layers
   if (dose && layers.includes("lines") && !scale.difference) {
     for (const share of ISODOSES) stroke(isodose(dose, share * scale.full_gy), voxels, isodoseColour(share), 1);
   }
-  for (const { name, mm: points } of (layers.includes("contours") && anatomy?.outlines.toReversed()) || []) {
-    if (!colours[name]) continue;
-    const path = outline(points);
-    stroke(path, mm, "#ffffff80", 2.8);
-    stroke(path, mm, colours[name], 1.8);
+  for (const loop of (layers.includes("contours") && anatomy?.outlines.toReversed()) || []) {
+    if (!colours[loop.name]) continue;
+    loop.path ??= outline(loop.mm);
+    stroke(loop.path, mm, "#ffffff80", 2.8);
+    stroke(loop.path, mm, colours[loop.name], 1.8);
   }
-  const { x, y } = voxels.transformPoint({ x: at[across], y: at[down] });
-  const cross = new Path2D("M-9 0h5M4 0h5M0-9v5M0 4v5");
-  stroke(cross, new DOMMatrix().translate(x, y).scale(ratio), "#000", 3);
-  stroke(cross, new DOMMatrix().translate(x, y).scale(ratio), "#fff", 1.2);
 }

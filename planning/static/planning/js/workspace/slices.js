@@ -2,7 +2,7 @@
 
 import { Shelf, getBytes, getJson } from "./api.js";
 import { DIVERGING, PLASMA } from "./chart.js";
-import { $, clamp, el, empty, failure, fill, onResize } from "./dom.js";
+import { $, clamp, el, empty, failure, fill, onResize, sizeOf, stale } from "./dom.js";
 import { fixed, signed } from "./format.js";
 import { ISODOSES, PLANES, WASH, ctPicture, cut, isodoseColour, paint, placement } from "./slice_paint.js";
 import { PLANS, colourOf, figuresOf, isActive, isDone, planNamed, searched, selected, set, state, toggled, versionOf, watch } from "./store.js";
@@ -65,7 +65,7 @@ function framed(at) {
 function drawPane(pane, content, at) {
   const { grid, prescription_gy, curves } = state.layout;
   const { plane, terms, difference, title } = content;
-  const { normal, sides } = PLANES[plane];
+  const { across, down, normal, sides } = PLANES[plane];
   const step = at[normal];
   Object.assign(pane.slider, { max: grid.size[normal] - 1, value: step });
   const anatomy = anatomyOf(plane, step);
@@ -73,16 +73,22 @@ function drawPane(pane, content, at) {
   const whole = Boolean(anatomy.value && terms);
   pane.node.setAttribute("aria-busy", !whole);
   if (!whole && pane.shown?.title === title && pane.shown.plane === plane) return anatomy.error ?? content.error;
-  const place = placement(grid, framed(at), plane, pane.canvas.clientWidth, pane.canvas.clientHeight, state.zoom || 1, anchor ?? at);
-  const dose = terms?.length ? cut(terms, grid, plane, step) : null;
-  const shown = curves.filter((curve) => !state.hidden.includes(curve.name));
-  paint(pane.canvas, {
-    grid, plane, place, dose, at, anatomy: anatomy.value, layers: state.layers,
-    scale: { difference, full_gy: difference ? differenceScale_gy() : prescription_gy },
-    colours: Object.fromEntries(shown.map((curve) => [curve.outline, colourOf(curve.name)])),
-  });
+  const size = sizeOf(pane.canvas);
+  const place = placement(grid, framed(at), plane, size.width, size.height, state.zoom || 1, anchor ?? at);
+  const parts = terms?.flatMap(({ volume, weight }) => [volume, weight]) ?? [];
+  if (stale(pane.canvas, size, String(place), plane, step, anatomy.value, state.layers, state.hidden, ...parts)) {
+    const shown = curves.filter((curve) => !state.hidden.includes(curve.name));
+    paint(pane.canvas, {
+      size, grid, plane, place, anatomy: anatomy.value, layers: state.layers, dose: parts.length > 0 && cut(terms, grid, plane, step),
+      scale: { difference, full_gy: difference ? differenceScale_gy() : prescription_gy },
+      colours: Object.fromEntries(shown.map((curve) => [curve.outline, colourOf(curve.name)])),
+    });
+  }
+  const mm = (axis) => grid.origin_mm[axis] + at[axis] * grid.spacing_mm[axis];
+  const { x, y } = place.transformPoint({ x: mm(across), y: mm(down) });
+  pane.node.querySelector(".cross-hair").style.translate = `${x}px ${y}px`;
   pane.shown = { ...content, place };
-  const where = `${plane} ${"xyz"[normal]} = ${fixed(grid.origin_mm[normal] + step * grid.spacing_mm[normal])} mm`;
+  const where = `${plane} ${"xyz"[normal]} = ${fixed(mm(normal))} mm`;
   pane.node.querySelector("b").textContent = title;
   pane.node.querySelector(".place").textContent = whole ? where : "loading…";
   pane.slider.setAttribute("aria-label", `${title}, ${plane} slice`);
@@ -106,6 +112,7 @@ function drawKey() {
   const { prescription_gy } = state.layout;
   const bar = (ramp, low, high) => el("span", {}, low, el("i", { class: "ramp", style: `background:linear-gradient(90deg,${ramp.colours})` }), high);
   const [a, b] = selected();
+  if (!stale($("dose-key"), state.plane !== "all" && b && a.name)) return;
   fill($("dose-key"), bar(PLASMA, fixed(WASH[0] * prescription_gy), `${fixed(WASH[1] * prescription_gy)} Gy`),
     ISODOSES.map((share) => el("span", { title: `${fixed(100 * share, 0)}% of the prescription` },
       el("i", { class: "dash", style: `background:${isodoseColour(share)}` }), `${fixed(share * prescription_gy)} Gy`)),
@@ -129,7 +136,7 @@ function draw() {
   $("dose-hottest").disabled = !(plan && figuresOf(plan)?.hottest);
   for (const box of document.querySelectorAll("[data-layer]")) box.checked = state.layers.includes(box.dataset.layer);
   if (!plan) return fill($("dose-state"), empty(isActive() ? "The dose appears with the first plan." : "This run has no plans."));
-  if (!$("dose").clientWidth) return;
+  if (!sizeOf(panes[0].canvas).width) return;
   const at = crossing();
   const error = contents().map((content, k) => drawPane(panes[k], content, at)).find(Boolean);
   fill($("dose-state"), error && failure(error, retry));
@@ -209,5 +216,5 @@ export function startSlices() {
     box.addEventListener("change", () => set({ layers: toggled(state.layers, box.dataset.layer) }));
   }
   watch([...PLANS, "a", "b", "tab", "plane", "at", "window", "zoom", "layers", "hidden", "figures", "arrivals"], draw);
-  onResize($("dose"), draw);
+  for (const { canvas } of panes) onResize(canvas, draw);
 }

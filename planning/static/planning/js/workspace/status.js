@@ -1,6 +1,6 @@
 // Where the run stands, and what a reader must know before trusting its plans.
 
-import { $, el, fill } from "./dom.js";
+import { $, el, fill, stale } from "./dom.js";
 import { plural } from "./format.js";
 import { isActive, searched, state, watch } from "./store.js";
 
@@ -32,9 +32,7 @@ function notices({ status, outcome, error, workers, notes }) {
 
 /** Live regions are read aloud on every change, so leave them alone unless there is one. */
 function update(node, content, draw) {
-  if (node.signature === JSON.stringify(content)) return;
-  node.signature = JSON.stringify(content);
-  fill(node, draw(content));
+  if (stale(node, ...content.flat())) fill(node, draw(content));
 }
 
 function draw() {

@@ -1,11 +1,11 @@
 // The panel with the three views of the Pareto set, and the choice of their axes.
 
-import { $, el, empty, fill, onResize, setOptions } from "./dom.js";
+import { $, el, empty, fill, onResize, setOptions, sizeOf } from "./dom.js";
 import { objectiveName } from "./format.js";
 import { drawPaperView } from "./paper_view.js";
 import { drawParallel } from "./parallel.js";
 import { light } from "./picking.js";
-import { draw3d } from "./plot3d.js";
+import { draw3d, drawMarks } from "./plot3d.js";
 import { everSeen, populationAt } from "./replay.js";
 import { PLANS, allPlans, isActive, set, state, toggled, watch } from "./store.js";
 import { tabs } from "./tabs.js";
@@ -63,9 +63,9 @@ export function startTradeoffs() {
     $("plot-3d-frame").hidden = !in3d;
     $("plot-flat").hidden = in3d;
     if (in3d) return draw3d(scene, lost);
-    const node = $("plot-flat");
+    const [node, stage] = [$("plot-flat"), $("tradeoff-plot")];
     if (!scene.range.length) fill(node, empty(isActive() ? "Plans appear here as the search finds them." : "This run has no plans."));
-    else if (node.clientWidth) fill(node, (view === "paper" ? drawPaperView : drawParallel)(node, scene));
+    else if (sizeOf(stage).width) fill(node, (view === "paper" ? drawPaperView : drawParallel)(stage, scene));
     light(node);
   }
 
@@ -73,7 +73,7 @@ export function startTradeoffs() {
     $(`axis-${place}`).addEventListener("change", ({ target }) => set({ axes: currentAxes().with(place, Number(target.value)) }));
   }
   watch([...PLANS, "a", "b", "view", "axes", "omit", "replay"], draw);
-  watch(["hover"], () => currentView() === "3d" && draw());
+  watch(["hover"], drawMarks);
   watch(["run"], () => state.plans.length || draw());
   onResize($("tradeoff-plot"), draw);
 }
