@@ -15,7 +15,12 @@ from tests.support.processes import Process, free_port
 from tests.support.sockets import Watcher
 
 PACKAGES = ("hmoea_site", "planning", "optimizer")
-PIP = ("-m", "pip", "--quiet", "--disable-pip-version-check")
+
+
+def pip_install(python, *words):
+    options = ["--quiet", "--disable-pip-version-check", "--no-compile"]
+    command = [python, "-m", "pip", "install", *options, *words]
+    subprocess.run(command, env=clean_environment(), check=True)
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +39,7 @@ def wheel(clone, tmp_path_factory):
 def hmoea(wheel, tmp_path_factory):
     folder = tmp_path_factory.mktemp("environment")
     subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-    subprocess.run([folder / "bin/python", *PIP, "install", "--no-compile", wheel], check=True)
+    pip_install(folder / "bin/python", wheel)
     return folder / "bin/hmoea"
 
 
@@ -51,8 +56,7 @@ def test_the_wheel_holds_every_file_of_the_packages(clone, wheel):
 
 
 def test_installing_from_git_gives_the_files_of_the_wheel_and_its_command(clone, wheel, tmp_path):
-    options = ["--no-deps", "--no-compile", "--target", tmp_path, f"git+{clone.as_uri()}"]
-    subprocess.run([sys.executable, *PIP, "install", *options], check=True)
+    pip_install(sys.executable, "--no-deps", "--target", tmp_path, f"git+{clone.as_uri()}")
 
     files = [path for name in PACKAGES for path in (tmp_path / name).rglob("*") if path.is_file()]
     assert {str(path.relative_to(tmp_path)): path.read_bytes() for path in files} == packaged(wheel)

@@ -66,10 +66,12 @@ def start_site(home, supervisor):
 class Load:
     def __init__(self, site, args):
         from hmoea_site.first_start import ensure_demos
+        from planning.services.runs import cancel_run
 
         self.site, self.args = site, args
         self.seconds = defaultdict(list)
         self.demo = ensure_demos()
+        cancel_run(self.demo.created_by, self.demo)
         self.cookie = session_cookie(self.demo.created_by)
 
     def queue(self, seed):
@@ -79,13 +81,13 @@ class Load:
         return queue_run(demo.created_by, demo.case, demo.protocol_version, settings=settings)
 
     def under_load(self, supervisor):
-        runs = [self.demo, *(self.queue(seed) for seed in range(2, self.args.runs + 1))]
+        runs = [self.queue(seed) for seed in range(1, self.args.runs + 1)]
         watchers = [self.watch(runs[i % len(runs)]) for i in range(self.args.sockets)]
         began, over = time.monotonic(), threading.Event()
         for _ in range(WORKERS):
             supervisor.start("worker", [*HMOEA, "worker"])
         with ThreadPoolExecutor(len(watchers) + 1) as pool:
-            browsing = pool.submit(self.browse, over)
+            browsing = pool.submit(self.browse, runs[0], over)
             try:
                 list(pool.map(self.follow, watchers))
             finally:
@@ -125,9 +127,9 @@ class Load:
             now = time.time()
             self.seconds["from an event to its watcher"].extend(now - e["at"] for e in events)
 
-    def browse(self, over):
+    def browse(self, run, over):
         opener = build_opener(ProxyHandler({}))
-        pages = {"the worklist": "/", "a run's page": self.demo.get_absolute_url()}
+        pages = {"the worklist": "/", "a run's page": run.get_absolute_url()}
         headers = {"Cookie": "=".join(self.cookie), "Accept": "text/html"}
         while not over.wait(PAGE_PAUSE_SECONDS):
             for name, path in pages.items():

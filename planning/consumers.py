@@ -1,6 +1,8 @@
 """The websocket of a run's page."""
 
 import asyncio
+import json
+import logging
 from contextlib import suppress
 from typing import Any
 
@@ -10,12 +12,16 @@ from planning.access import run_for
 from planning.models import User
 from planning.security.sockets import GuardedConsumer
 from planning.services.live import run_group
-from planning.services.watching import Watcher
+from planning.services.watching import Place, news
 
 # Without being told, a socket still looks this often: for its place in the queue, and in case
 # the broker lost a message.
 _LOOK_SECONDS = 3.0
+_GATHER_SECONDS = 0.02
 _CLOSE_TRY_AGAIN = 4013
+
+logger = logging.getLogger(__name__)
+_gathering: dict[Place, asyncio.Task[tuple[str, Place]]] = {}
 
 
 class RunConsumer(GuardedConsumer):
@@ -40,15 +46,33 @@ class RunConsumer(GuardedConsumer):
         await self.send_json(message["payload"])
 
     async def _follow(self) -> None:
-        news = database_sync_to_async(Watcher(self.route["run_id"]).news)
+        place = Place(self.route["run_id"])
         try:
             while True:
                 self._changed.clear()
-                if message := await news():
-                    await self.send_json(message)
+                text, place = await _shared_news(place)
+                if text:
+                    await self.send(text)
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._changed.wait(), _LOOK_SECONDS)
-        except Exception:
+        except Exception as error:
+            logger.warning("Closing a socket of run %s: %r", place.run_id, error)
             # A socket that stayed open would leave the page stale without its knowing.
             with suppress(Exception):
                 await self.close(_CLOSE_TRY_AGAIN)
+
+
+async def _shared_news(place: Place) -> tuple[str, Place]:
+    """Sockets at one place share one read, so a roomful of watchers costs little more than one."""
+
+    async def read() -> tuple[str, Place]:
+        try:
+            await asyncio.sleep(_GATHER_SECONDS)
+        finally:
+            del _gathering[place]  # whoever comes later may know of a change that this read misses
+        message, after = await database_sync_to_async(news)(place)
+        return json.dumps(message, separators=(",", ":")) if message else "", after
+
+    if place not in _gathering:
+        _gathering[place] = asyncio.create_task(read())
+    return await asyncio.shield(_gathering[place])

@@ -1,7 +1,7 @@
 """What a page is told about a run: a snapshot, then the events that follow it."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db.models import Q
 
@@ -10,34 +10,33 @@ from planning.services import jobs
 from planning.services.plans import plan_json
 
 
+class Place(NamedTuple):
+    """How much a page has been told."""
+
+    run_id: int
+    revision: int | None = None
+    last: int = 0
+    state: str = ""
+
+
 def snapshot(run: Run) -> dict[str, Any]:
-    message = Watcher(run.pk).news()
+    message, _ = news(Place(run.pk))
     assert message is not None
     return message
 
 
-class Watcher:
-    """One page's place in a run's events."""
-
-    def __init__(self, run_id: int) -> None:
-        self._run_id = run_id
-        self._revision: int | None = None
-        self._last = 0
-        self._state: dict[str, Any] = {}
-
-    def news(self) -> dict[str, Any] | None:
-        """Return the message that brings the page up to date, or None if it is."""
-        while True:
-            run = Run.objects.get(pk=self._run_id)
-            state = _run_json(run)
-            afresh = run.revision != self._revision
-            if not afresh and run.last_event == self._last and state == self._state:
-                return None
-            body = _whole(run) if afresh else _since(run, self._last)
-            # A new worker may have begun the record again between those reads.
-            if Run.objects.filter(pk=run.pk, revision=run.revision).exists():
-                self._revision, self._last, self._state = run.revision, run.last_event, state
-                return {**body, "run": state, "last": run.last_event}
+def news(place: Place) -> tuple[dict[str, Any] | None, Place]:
+    """Return the message that brings a page up to date, if any is needed, and its new place."""
+    while True:
+        run = Run.objects.get(pk=place.run_id)
+        state = _run_json(run)
+        now = Place(run.pk, run.revision, run.last_event, repr(state))
+        if now == place:
+            return None, place
+        body = _since(run, place.last) if run.revision == place.revision else _whole(run)
+        # A new worker may have begun the record again between those reads.
+        if Run.objects.filter(pk=run.pk, revision=run.revision).exists():
+            return {**body, "run": state, "last": run.last_event}, now
 
 
 def _whole(run: Run) -> dict[str, Any]:

@@ -10,6 +10,18 @@ def final_objectives():
     return {plan.id: list(plan.objectives) for plan in small_search()[-1].result.plans}
 
 
+class Page(View):
+    def __init__(self, run):
+        super().__init__()
+        self.place = watching.Place(run.pk)
+
+    def look(self):
+        message, self.place = watching.news(self.place)
+        if message:
+            self.apply(message)
+        return message
+
+
 def take_up():
     claim = jobs.claim_next()
     return claim, begin_run(claim.job, claim)[1]
@@ -19,32 +31,31 @@ def test_watchers_end_with_the_final_set_whenever_they_join_and_however_seldom_t
     queued_run,
 ):
     _, recorder = take_up()
-    events, watchers = small_search(), []
+    events, pages = small_search(), []
 
     for step, at in enumerate(range(0, len(events), 7), 1):
-        watchers.append((watching.Watcher(queued_run.pk), View()))
+        pages.append(Page(queued_run))
         recorder.record(events[at : at + 7])
-        for seldom, (watcher, view) in enumerate(watchers, 1):
-            if step % seldom == 0 and (message := watcher.news()):
-                view.apply(message)
+        for seldom, page in enumerate(pages, 1):
+            if step % seldom == 0:
+                page.look()
 
-    for watcher, view in watchers:
-        if message := watcher.news():
-            view.apply(message)
-        assert (view.objectives, view.snapshots) == (final_objectives(), 1)
-        assert watcher.news() is None
+    for page in pages:
+        page.look()
+        assert (page.objectives, page.snapshots) == (final_objectives(), 1)
+        assert page.look() is None
 
 
 def test_a_watcher_starts_afresh_when_another_worker_begins_the_record_again(queued_run):
-    watcher, view = watching.Watcher(queued_run.pk), View()
+    view = Page(queued_run)
     claim, recorder = take_up()
     recorder.record(small_search()[:30])
-    view.apply(watcher.news())
+    view.look()
     kept = dict(queued_run.plans.values_list("number", "pk"))
 
     claim.release()
     take_up()[1].record(small_search())
-    view.apply(watcher.news())
+    view.look()
 
     assert (view.objectives, view.snapshots) == (final_objectives(), 2)
     assert kept.items() <= dict(queued_run.plans.values_list("number", "pk")).items()
