@@ -1,7 +1,6 @@
 """`hmoea export`: sequence one plan of a run, and write it as DICOM RT, PDF and CSV."""
 
 import argparse
-import json
 import sys
 from dataclasses import fields
 from hashlib import sha256
@@ -103,7 +102,7 @@ def _provenance(saved: SavedRun, folder: Path, position: int) -> Provenance:
     name, text = folder.resolve().name, protocol_text(saved.protocol)
     return Provenance(
         run_name=f"{name}, plan {position} of {len(saved.result.plans)}",
-        program_version=str(json.loads((folder / "run.json").read_bytes()).get("program")),
+        program_version=saved.program,
         protocol_name=f"SHA-256 {sha256(text.encode()).hexdigest()[:12]}, printed at the end",
         protocol_text=text,
         mapping=saved.mapping,

@@ -16,10 +16,8 @@ from planning.services import delivery, export, jobs, review, selection
 from tests.support.data import SMALL_PROTOCOL
 from tests.support.exports import pdf_pages
 
-# Leaves too wide and too leaky, and segments too large, for any plan to meet the protocol.
-BLUNT = Collimator(
-    name="Blunt", leaf_width_mm=30, leaf_pairs=10, min_gap_mm=20, transmission=0.1, min_mu=50
-)
+# Leaves too wide and too leaky, and segments too large, to keep the target's dose even.
+BLUNT = Collimator(name="Blunt", leaf_width_mm=30, leaf_pairs=10, transmission=0.1, min_mu=50)
 
 
 def url(name, plan):
@@ -49,6 +47,10 @@ def test_a_clinician_sequences_on_the_worker_and_downloads_dicom(
 
 
 def test_a_failing_deliverable_is_marked_wherever_it_appears(plan, sequence, clinician, client):
+    # The limit is put just above the ideal plan's own Dmax, its first objective.
+    text = SMALL_PROTOCOL.replace("72 Gy", f"{plan.summary['objectives'][0] + 0.01:.3f} Gy")
+    Run.objects.filter(pk=plan.run_id).update(protocol_text=text)
+    plan.run.refresh_from_db()
     form = sequence(plan, BLUNT)
     delivery.queue_sequencing(clinician, plan)  # a newer one in the queue must not hide it
     client.force_login(clinician)
