@@ -65,7 +65,7 @@ class Blender:
     def dose_gy(self, shares: Floats) -> tuple[Floats, float]:
         """Return a blend's rescaled dose in every row, and the factor that rescaled it."""
         dose_gy = np.zeros(len(self._doses_gy[0]))
-        for plan in np.flatnonzero(shares):
+        for plan in np.flatnonzero(shares).tolist():
             dose_gy += shares[plan] * self._doses_gy[plan]
         factor = self._protocol.scale_factor(dose_gy)
         dose_gy *= factor

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from optimizer.arrays import Floats, Indices
 from optimizer.decision import diagram
 from optimizer.decision.tcp import PROSTATE_HIGHER_RISK, TcpParameters, tcp
+from optimizer.protocol.model import Limit, Objective
 from optimizer.protocol.names import is_wall, organ_of, side_of
 from optimizer.protocol.ntcp import LkbParameters, Ntcp, lkb_parameters, ntcp
 from optimizer.protocol.scoring import BoundProtocol
@@ -94,7 +95,8 @@ def example_model(protocol: BoundProtocol, organs: list[str]) -> OutcomeModel:
         if not is_wall(known_as) and (example := lkb_parameters(known_as)):
             one_each.setdefault((organ_of(known_as), side_of(known_as)), (name, example))
     parameters = dict(one_each.values())
-    for goal in (*protocol.applied_limits, *protocol.objectives):
+    goals: list[Limit | Objective] = [*protocol.applied_limits, *protocol.objectives]
+    for goal in goals:
         name = protocol.case_names[goal.structure]
         if isinstance(goal.metric, Ntcp) and name in organs:
             parameters[name] = goal.metric.parameters

@@ -143,7 +143,8 @@ def _layout(run: Run) -> dict[str, Any]:
 
 def _curves(protocol: BoundProtocol) -> list[dict[str, Any]]:
     """A part of a structure is spare, hidden at first, when it has no limit and the whole has."""
-    judged = [goal.structure for goal in (*protocol.prescriptions, *protocol.applied_limits)]
+    judged = [target.structure for target in protocol.prescriptions]
+    judged += [limit.structure for limit in protocol.applied_limits]
     drawn = {protocol.case_names[name] for name in judged}
     return [
         {

@@ -23,7 +23,7 @@ def scorecard_rows(run: Run, draft: Mapping[str, float] | None = None) -> list[l
     if clinic := layout_of(run)["clinic"]:
         plans.append(clinic)
     selection, deliverables = current_selection(run), deliverable_states(run)
-    table = []
+    table: list[list[Any]] = []
     for plan in plans:
         chosen = selection if selection and selection.plan_id == plan.get("pk") else None
         cells = [
@@ -34,7 +34,8 @@ def scorecard_rows(run: Run, draft: Mapping[str, float] | None = None) -> list[l
             ("Deliverable", deliverables.get(plan.get("pk", 0), {}).get("text")),
             *_figure_cells(run, plan),
         ]
-        table += [[title for title, _ in cells]] if not table else []
+        if not table:
+            table.append([title for title, _ in cells])
         table.append([value for _, value in cells])
     return table
 

@@ -66,8 +66,8 @@ def phantom():
 
 
 @cache
-def searched(text, settings):
-    problem = prepare(phantom(), parse_protocol(text), setup=SETUP)
+def searched(text, settings, setup):
+    problem = prepare(phantom(), parse_protocol(text), setup=setup)
     return problem, tuple(search(problem, settings))
 
 
@@ -75,13 +75,13 @@ def searched(text, settings):
 def start_run(make_case, make_protocol, make_run):
     """Returns a run that a worker has begun, its recorder, and the events yet to be recorded."""
 
-    def start(text=PROTOCOL, **settings):
-        settings = replace(SETTINGS, **settings)
+    def start(text=PROTOCOL, grid_mm=None, **settings):
+        settings, setup = replace(SETTINGS, **settings), replace(SETUP, grid_mm=grid_mm)
         case, protocol = make_case(phantom(), name="Phantom"), make_protocol(text)
-        run = make_run(case=case, protocol=protocol, finish=False, setup=SETUP, settings=settings)
+        run = make_run(case=case, protocol=protocol, finish=False, setup=setup, settings=settings)
         Run.objects.filter(pk=run.pk).update(status="running", attempt=1, started_at=run.queued_at)
         run.refresh_from_db()
-        return run, begin_run(run, Claim(run))[1], searched(text, settings)[1]
+        return run, begin_run(run, Claim(run))[1], searched(text, settings, setup)[1]
 
     return start
 
@@ -118,7 +118,7 @@ class Truth:
     """A run's figures from its matrix and fluences, by the definitions and by no code of ours."""
 
     def __init__(self, run):
-        self.influence = searched(PROTOCOL, SETTINGS)[0].influence
+        self.influence = searched(PROTOCOL, SETTINGS, SETUP)[0].influence
         self.run = run
         self.masks = {name: phantom().anatomy.mask(name) for name in phantom().anatomy.names}
 

@@ -120,7 +120,10 @@ def test_a_click_in_three_dimensions_picks_the_plan_under_the_pointer(run, truth
     page.mouse.click(*point)
 
     expect(page.locator("#focus-title h2")).to_have_text(name)
-    ring = page.locator(f"#plot-3d-marks .is-a[data-mark={name}]").bounding_box()
+    ring = page.evaluate(
+        "mark => document.querySelector(mark).getBoundingClientRect().toJSON()",
+        f"#plot-3d-marks .is-a[data-mark={name}]",
+    )
     assert (ring["x"] + 10, ring["y"] + 10) == pytest.approx(point, abs=2)
 
 

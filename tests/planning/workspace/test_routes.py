@@ -1,7 +1,9 @@
 """The run page's routes, without a browser."""
 
+import base64
 import json
 
+import numpy as np
 import pytest
 
 from planning import storage
@@ -79,6 +81,23 @@ def test_a_finished_run_reopens_with_its_figures_and_doses_without_the_matrix(
 
     storage.remove(f"{run.folder}/workspace-1")
     assert ask(run, f"dose/?plan={names[0]}").content == dose
+
+
+def test_a_coarse_dose_and_the_finer_ct_under_it_meet_at_the_same_millimetres(finish_run, ask):
+    run = finish_run(grid_mm=9.0, solves=2)
+    box = ask(run, "layout/").json()["grid"]
+    levels = np.frombuffer(ask(run, "dose/?plan=Clinic").content, "<u2", offset=8)
+    cube = levels.reshape(box["size"][::-1]).astype(float)
+    x_mm = box["origin_mm"][0] + 9.0 * np.arange(box["size"][0])
+    steps = np.unravel_index((cube * (x_mm > 35)).argmax(), cube.shape)[::-1]
+    assert box["origin_mm"] + 9.0 * np.array(steps) == pytest.approx([54, -25, 21], abs=7)
+
+    image = ask(run, f"anatomy/?plane=axial&step={steps[2]}").json()["image"]
+
+    grey = np.frombuffer(base64.b64decode(image["grey"]), np.uint8).reshape(image["size"][::-1])
+    bone = np.argwhere(grey == 255).mean(axis=0)[::-1]
+    assert image["pixel_mm"] == [6.0, 5.0]
+    assert image["first_mm"] + bone * image["pixel_mm"] == pytest.approx([54, -25])
 
 
 def test_sliding_on_from_a_saved_blend_starts_at_that_blend(run, ask, truth):

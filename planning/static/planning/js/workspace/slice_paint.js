@@ -120,6 +120,9 @@ export function placement(grid, [low, high], plane, width, height, zoom, at) {
 export const isodoseColour = (share) =>
   share === 0.95 ? "#fff" : rgb(PLASMA((share - WASH[0]) / (WASH[1] - WASH[0])).map((value) => Math.round(value + 0.35 * (255 - value))));
 
+// Green carries most of a colour's lightness.
+const isLight = (hex) => parseInt(hex.slice(3, 5), 16) > 150;
+
 export function paint(canvas, { size, grid, plane, place, anatomy, dose, scale, layers, colours }) {
   const { across, down } = PLANES[plane];
   const ratio = devicePixelRatio;
@@ -146,7 +149,7 @@ export function paint(canvas, { size, grid, plane, place, anatomy, dose, scale, 
   for (const loop of (layers.includes("contours") && anatomy?.outlines.toReversed()) || []) {
     if (!colours[loop.name]) continue;
     loop.path ??= outline(loop.mm);
-    stroke(loop.path, mm, "#ffffff80", 2.8);
+    stroke(loop.path, mm, isLight(colours[loop.name]) ? "#000000a0" : "#ffffff90", 3);
     stroke(loop.path, mm, colours[loop.name], 1.8);
   }
 }
