@@ -21,8 +21,8 @@ from planning.services.problems import ensure_influence, problem_on
 from planning.services.recording import DOSE_SHARE, Recorder
 from planning.services.workspace import figures
 
-_BATCH_SECONDS = 0.1  # the least time between two writes
-_BATCH_EVENTS = 100
+_BATCH_SECONDS = 0.1  # the pause between two writes, unless events are piling up
+_BATCH_EVENTS = 16  # each new plan costs a DVH, and the first must not wait for many
 _QUIET_SECONDS = 1.0  # the longest, so that a cancel is noticed
 
 
@@ -108,7 +108,8 @@ def _in_batches(found: Generator[Event, None, None]) -> Generator[list[Event], N
             yield batch
             if batch and isinstance(batch[-1], Finished):
                 return
-            time.sleep(_BATCH_SECONDS)
+            if len(batch) < _BATCH_EVENTS:
+                time.sleep(_BATCH_SECONDS)
     finally:
         stop.set()
         thread.join()
