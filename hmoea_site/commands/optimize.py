@@ -6,31 +6,20 @@ import tempfile
 import time
 from pathlib import Path
 
-from tqdm import tqdm
-
 from hmoea_site.commands._options import add_map_option, mapping_from
 from optimizer.dose.beams import BeamSetup, equally_spaced_deg
+from optimizer.dose.layout import MAX_BEAMS
 from optimizer.errors import InputError
-from optimizer.evolution.events import (
-    REFINEMENT_STAGE,
-    Admitted,
-    Eliminated,
-    Finished,
-    Refined,
-    Result,
-    Solved,
-    StageChanged,
-)
-from optimizer.evolution.search import search
+from optimizer.evolution.events import Result
 from optimizer.evolution.settings import SearchSettings
 from optimizer.formats.cases import load_case
 from optimizer.formats.protocols import load_protocol
 from optimizer.formats.run_folder import SavedRun, write_run_folder
+from optimizer.notebook import optimize
 from optimizer.problem import Problem, prepare
 from optimizer.protocol.reach import reach_warnings
 
 EXIT_INFEASIBLE = 3
-_MOST_BEAMS = 36
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -45,19 +34,32 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--beams", metavar="N|A,B,...", help="how many, or their gantry angles; default 7")
     add("--beamlet", metavar="WxH", help="in mm, along and across the leaves; default 6x10")
     add("--grid", type=float, metavar="MM", help="default 3, or the case's voxels if coarser")
+    add("--isocentre", metavar="X,Y,Z", help="in mm, as in DICOM; default the targets' centroid")
+    add(
+        "--lanes",
+        type=int,
+        default=SearchSettings.lanes,
+        metavar="N",
+        help="solves under way at once",
+    )
     add_map_option(parser)
     add("--save-matrix", action="store_true", help="also write the matrix and structures' rows")
 
 
 def run(args: argparse.Namespace) -> int:
     settings = SearchSettings(
-        seed=args.seed, plans=args.plans, solves=args.solves, refine=not args.no_refine
+        seed=args.seed,
+        plans=args.plans,
+        solves=args.solves,
+        refine=not args.no_refine,
+        lanes=args.lanes,
     )
     default = BeamSetup()
     setup = BeamSetup(
         gantry_deg=default.gantry_deg if args.beams is None else _gantry_deg(args.beams),
         beamlet_mm=default.beamlet_mm if args.beamlet is None else _beamlet_mm(args.beamlet),
         grid_mm=args.grid,
+        isocentre_mm=None if args.isocentre is None else _point_mm(args.isocentre),
     )
     protocol, mapping = load_protocol(args.protocol), mapping_from(args)
     _check_writable(args.out)
@@ -67,12 +69,12 @@ def run(args: argparse.Namespace) -> int:
     dose_seconds = time.perf_counter() - began
 
     warnings = [*case.warnings, *problem.influence.warnings, *problem.protocol.warnings]
-    if case.influence and (args.beams, args.beamlet, args.grid) != (None, None, None):
-        warnings.append("The case has its own matrix, so --beams, --beamlet and --grid are unused.")
+    if case.influence and setup != default:
+        warnings.append("The case has its own matrix, so the beam and grid options are unused.")
     for warning in dict.fromkeys([*warnings, *reach_warnings(problem.protocol)]):
         print(f"Warning: {warning}", file=sys.stderr)
 
-    result = _search(problem, settings)
+    result = optimize(problem, settings)
     saved = SavedRun(
         case=case, protocol=protocol, mapping=mapping, setup=setup, settings=settings, result=result
     )
@@ -92,12 +94,12 @@ def _gantry_deg(text: str) -> tuple[float, ...]:
     try:
         if "," in text:
             return tuple(float(angle) for angle in text.rstrip(", ").split(","))
-        if 1 <= int(text) <= _MOST_BEAMS:
+        if 1 <= int(text) <= MAX_BEAMS:
             return equally_spaced_deg(int(text))
     except ValueError:
         pass
     raise InputError(
-        f"--beams {text!r} cannot be read. Give a count from 1 to {_MOST_BEAMS}, or gantry angles "
+        f"--beams {text!r} cannot be read. Give a count from 1 to {MAX_BEAMS}, or gantry angles "
         "in degrees such as 0,120,240. For a single angle, end with a comma."
     )
 
@@ -112,36 +114,24 @@ def _beamlet_mm(text: str) -> tuple[float, float]:
     return width, height
 
 
+def _point_mm(text: str) -> tuple[float, float, float]:
+    try:
+        x, y, z = map(float, text.split(","))
+    except ValueError:
+        raise InputError(
+            f"--isocentre {text!r} cannot be read. Give three numbers in mm: --isocentre=-2,5,70."
+        ) from None
+    return x, y, z
+
+
 def _check_writable(folder: Path) -> None:
     """Fail now, not after the search."""
     try:
         tempfile.TemporaryFile(dir=next(p for p in (folder, *folder.parents) if p.exists())).close()
     except OSError as error:
         raise InputError(
-            f"--out {folder} cannot be written: {error.strerror}. Give a folder that you may write to."
+            f"--out {folder} cannot be written: {error.strerror}. Give a folder of your own."
         ) from error
-
-
-def _search(problem: Problem, settings: SearchSettings) -> Result:
-    living = 0
-    with tqdm(total=settings.solves, unit="solve", disable=None, leave=False) as bar:
-        for event in search(problem, settings):
-            match event:
-                case Solved() | Refined():
-                    bar.update()
-                case Admitted():
-                    living += 1
-                case Eliminated():
-                    living -= 1
-                case StageChanged(stage=stage) if stage == REFINEMENT_STAGE:
-                    bar.unit = "plan"
-                    bar.reset(total=living)
-                    bar.set_description("Refining")
-                case StageChanged(stage=stage):
-                    bar.set_description(f"Stage {stage}")
-                case Finished(result=result):
-                    return result
-    raise AssertionError("A search always ends with Finished.")
 
 
 def _print_plans(problem: Problem, result: Result) -> None:

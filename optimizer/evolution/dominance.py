@@ -43,7 +43,7 @@ class Rays:
         self._steps = span * directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
     def reach(self, points: Floats) -> Floats:
-        """Return [point, ray]. A set's hypervolume goes with the mean of its largest on each ray."""
+        """Return [point, ray]. A set's hypervolume goes with the mean of each ray's largest."""
         room = np.maximum(self._reference - points, 0.0)
         length = np.full((len(points), len(self._steps)), np.inf)
         for objective in range(points.shape[1]):

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from optimizer.arrays import Floats, Indices
+from optimizer.errors import InputError
 from optimizer.evolution.individual import Individual, protocol_objectives
 from optimizer.evolution.journal import Journal
 from optimizer.evolution.settings import Tuning
@@ -65,6 +66,11 @@ class Evaluator:
         return individual
 
     def individual(self, plan: Plan, scored: Scored) -> Individual:
+        if not np.isfinite(plan.objectives).all():
+            raise InputError(
+                f"A plan's objectives came out as {plan.objectives}. "
+                "Make each one return a finite number for any dose."
+            )
         excess = scored.excess if self._judged else np.full(len(scored.excess), -1.0)
         return Individual(
             plan=plan,

@@ -26,8 +26,8 @@ def final_set(
 ) -> list[Individual]:
     """Return the acceptable members, mended and topped up from all the acceptable plans seen.
 
-    A member gives way to a plan that dominates it, which ε may have turned away. `step` is the least
-    difference that makes a plan worth adding once there are `goal` of them.
+    A member gives way to a plan that dominates it, which ε may have turned away. `step` is the
+    least difference that makes a plan worth adding once there are `goal` of them.
     """
     acceptable = [one for one in seen if one.acceptable]
     front = front_of(acceptable)

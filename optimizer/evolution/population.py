@@ -15,7 +15,7 @@ def most_plans(goal: int) -> int:
 
 
 class Population:
-    """`scale` is each objective's size, `share` is c in those sizes, and `weights` the importances."""
+    """`scale` is each objective's size, `share` is c in those sizes; `weights` are importances."""
 
     def __init__(self, goal: int, scale: Floats, share: float, weights: Floats) -> None:
         self.members: list[Individual] = []

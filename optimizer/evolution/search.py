@@ -46,8 +46,8 @@ def search(
 ) -> Generator[Event, None, None]:
     """Search for plans, reporting each step. The last event is `Finished`; close it to cancel.
 
-    `start_from` are plans of an earlier run on the same matrix, and `around` is a plan to stay near.
-    With a `journal` folder, a repeat of the call skips the work already done, and gives the same events.
+    `start_from` are plans of an earlier run on the same matrix, and `around` a plan to stay near.
+    With a `journal` folder, a repeat of the call skips finished work and gives the same events.
     """
     yield from Search(problem, settings or SearchSettings(), Tuning(), journal).events(
         start_from, around
@@ -83,10 +83,10 @@ class Search:
         self, start_from: Sequence[Plan] = (), around: Plan | None = None
     ) -> Generator[Event, None, None]:
         settings = self._settings
-        # Whole solves run side by side, which beats threads inside BLAS and keeps sums in one order.
+        # Whole solves run side by side, which beats threads in BLAS and keeps sums in one order.
         with threadpool_limits(1, "blas"):
             evaluator = Evaluator(self._problem, self._tuning, self._journal)
-            pool = ThreadPoolExecutor(_cores())
+            pool = ThreadPoolExecutor(self._tuning.threads or _cores())
             try:
                 yield from self._evolve(evaluator, pool, start_from, around)
                 if start_from and len(self.population.acceptable) < settings.plans:
@@ -226,8 +226,8 @@ def _changes(
 def _notes(count: int, settings: SearchSettings, complete: bool) -> tuple[str, ...]:
     if not complete:
         return (
-            f"No plan met the protocol in {settings.solves} solves. These are the nearest, and each "
-            "breaks a limit. Ease those limits, make them wishes, or try more beams.",
+            f"No plan met the protocol in {settings.solves} solves. These are the nearest, and "
+            "each breaks a limit. Ease those limits, make them wishes, or try more beams.",
         )
     if count < settings.plans:
         return (

@@ -14,7 +14,7 @@ class SearchSettings:
     plans: int = 10  # n_goal
     solves: int = 200
     refine: bool = True
-    # Offspring under way at once, on as many cores as there are. It shapes the result, like the seed.
+    # Offspring under way at once, on whatever cores there are. It shapes the result, like the seed.
     lanes: int = 4
 
     def __post_init__(self) -> None:
@@ -42,3 +42,4 @@ class Tuning:
     blend_reach: float = 0.25  # how far past its parents a child's gene may fall
     brood: int = 96  # children bred for each one that is solved
     converged: bool = False  # solve in float64, to the last digits
+    threads: int | None = None  # None: one for each core

@@ -3,7 +3,7 @@
 import json
 import zipfile
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from importlib.metadata import PackageNotFoundError, version
 from itertools import count
 from pathlib import Path
@@ -28,6 +28,13 @@ FORMAT = 1
 _FILES = ("run.json", "fluence.npy", "case.hmoea", "matrix.npz", "structures.npz")
 
 
+def _program_version() -> str:
+    try:
+        return version("hmoea")
+    except PackageNotFoundError:
+        return "unknown"
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SavedRun:
     case: Case
@@ -36,6 +43,7 @@ class SavedRun:
     setup: BeamSetup
     settings: SearchSettings
     result: Result
+    program: str = field(default_factory=_program_version)
 
     def problem(self) -> Problem:
         """Compute the matrix again, and make sure that it gives the plans their saved figures."""
@@ -92,18 +100,11 @@ def _write_matrix(folder: Path, problem: Problem) -> None:
                 np.lib.format.write_array(member, rows, allow_pickle=False)
 
 
-def _program_version() -> str:
-    try:
-        return version("hmoea")
-    except PackageNotFoundError:
-        return "unknown"
-
-
 def _summary(run: SavedRun, problem: Problem, dose_seconds: float) -> dict[str, Any]:
     result = run.result
     return {
         "format": FORMAT,
-        "program": _program_version(),
+        "program": run.program,
         "status": result.status,
         "seed": run.settings.seed,
         "solves": result.solves,
@@ -146,7 +147,7 @@ def read_run_folder(folder: Path) -> SavedRun:
         raise
     except (KeyError, TypeError, ValueError, EOFError) as error:
         raise InputError(
-            f"The run in {folder} is damaged ({error!r}). Restore it, or run `hmoea optimize` again."
+            f"The run in {folder} is damaged ({error!r}). Restore it, or run it again."
         ) from error
 
 
@@ -167,6 +168,7 @@ def _saved_run(folder: Path, data: dict[str, Any]) -> SavedRun:
         protocol=parse_protocol(data["protocol"]),
         mapping=data["mapping"],
         setup=BeamSetup(**beams),
+        program=data["program"],
         settings=SearchSettings(**data["settings"]),
         result=Result(
             status=data["status"],

@@ -96,8 +96,8 @@ def settle(
 ) -> Floats:
     """Bring a point inside the bounds, and lower the blocks' model from there.
 
-    Merely clipping a beamlet would spoil the dose that it was cancelling. Here the other beamlets of
-    its block make up for it, one at a time.
+    Merely clipping a beamlet would spoil the dose that it was cancelling. Here the other beamlets
+    of its block make up for it, one at a time.
     """
     x, slope = point.copy(), slope.copy()
     for b in range(len(edges) - 1):

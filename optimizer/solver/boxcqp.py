@@ -54,15 +54,32 @@ class Effort(NamedTuple):
     gain: float  # stop once a full step lowers the objective by less than this share of it
     steps: int
     exchanges: int  # of the bound set, within a step
+    retreats: int  # of an exchange that went uphill; 0 spares the product that would tell
     cg_residual: float  # share of the squared preconditioned residual at which CG stops
     cg_steps: int
     sweeps: int  # of the beamlets, one at a time, to bring them back inside their bounds
     jitter: float  # keeps the blocks positive definite in the precision used
 
 
-FAST = Effort(gain=4e-3, steps=30, exchanges=1, cg_residual=0.02, cg_steps=3, sweeps=5, jitter=1e-4)
+FAST = Effort(
+    gain=4e-3,
+    steps=30,
+    exchanges=1,
+    retreats=0,
+    cg_residual=0.02,
+    cg_steps=3,
+    sweeps=5,
+    jitter=1e-4,
+)
 TIGHT = Effort(
-    gain=1e-6, steps=500, exchanges=1, cg_residual=0.01, cg_steps=6, sweeps=5, jitter=1e-9
+    gain=1e-5,
+    steps=500,
+    exchanges=1,
+    retreats=8,
+    cg_residual=0.01,
+    cg_steps=6,
+    sweeps=5,
+    jitter=1e-9,
 )
 
 
@@ -178,16 +195,31 @@ def _box_step(
     downhill = settle(blocks, edges, x, gradient, x_max, effort.sweeps)
     end = _clipped(downhill + momentum, x_max)
     for _ in range(effort.exchanges):
-        multipliers = gradient + symmetric_times(quadratic.hessian, end - x)
-        add_normal_times(multipliers, rows, weights, end - x)
+        multipliers = gradient + _hessian_times(quadratic, rows, weights, end - x)
         free = ~(((end <= 0) & (multipliers > 0)) | ((end >= x_max) & (multipliers < 0)))
         factors = factorise(blocks, edges, free, effort.jitter)
         step, residual = _conjugate_gradients(
             quadratic, rows, weights, factors, free, -multipliers, effort
         )
-        end = settle(blocks, edges, end + step, -residual, x_max, effort.sweeps)
+        start, change = end, -residual - multipliers
+        for retreat in range(effort.retreats + 1):
+            end = settle(blocks, edges, start + step, multipliers + change, x_max, effort.sweeps)
+            if retreat == effort.retreats:
+                break
+            bend = _hessian_times(quadratic, rows, weights, end - start)
+            if dot(multipliers + multipliers + bend, end - start) < 0:
+                break
+            step *= 0.3
+            change *= 0.3
     # Exchanges can go astray, but the first point never does.
     return end if dot(gradient, end - x) < 0.2 * dot(gradient, downhill - x) else downhill
+
+
+@kernel
+def _hessian_times(quadratic: Quadratic, rows: Banded, weights: Floats, vector: Floats) -> Floats:
+    product = symmetric_times(quadratic.hessian, vector)
+    add_normal_times(product, rows, weights, vector)
+    return product
 
 
 @kernel
@@ -205,8 +237,7 @@ def _conjugate_gradients(
     size = dot(residual, direction)
     enough = effort.cg_residual * size
     for _ in range(effort.cg_steps):
-        product = symmetric_times(quadratic.hessian, direction)
-        add_normal_times(product, rows, weights, direction)
+        product = _hessian_times(quadratic, rows, weights, direction)
         curvature = dot(direction, product)
         if curvature <= 0:
             break

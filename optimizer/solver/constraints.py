@@ -173,8 +173,8 @@ class Constraints:
     def bound_on_delta(self, y: Floats, values: Floats, multipliers: Floats) -> float:
         """Return a δ that no x within the conditions can exceed, from any multipliers that are ≥ 0.
 
-        Each constraint is convex, so it lies above its tangent at y. The weighted sum of the tangents
-        is linear, and its least value over 0 ≤ x ≤ x_max is plain to see.
+        Each constraint is convex, so it lies above its tangent at y. The weighted sum of the
+        tangents is linear, and its least value over 0 ≤ x ≤ x_max is plain to see.
         """
         n = self.beamlets
         weights = multipliers.copy()

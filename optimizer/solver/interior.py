@@ -21,7 +21,6 @@ _TO_BOUNDARY = 0.99
 class Outcome:
     x: Floats | None  # the last point that met every condition
     bound: float  # on δ
-    iterations: int
 
 
 def maximise_fall(
@@ -40,7 +39,8 @@ def maximise_fall(
     slack[: 2 * n] = -values[: 2 * n]
     multipliers = 0.2 / len(slack) / slack
     multipliers[constraints.dense] = 0.1 / (falls + 1)
-    best, bound, dtype = None, np.inf, np.float32
+    best, bound = None, np.inf
+    dtype: type = np.float32
 
     for iteration in range(_ITERATIONS):
         feasible = bool((values + 0.5 * MARGIN * constraints.margin <= 1e-7).all())
@@ -60,45 +60,44 @@ def maximise_fall(
             if slack @ multipliers < _GAP and bound - y[-1] < 2 * _GAP + reward:
                 break
 
-        weights = multipliers / slack
-        factor = _factorise(constraints, weights, multipliers, dtype)
+        factor = _factorise(constraints, slack, multipliers, dtype)
         if factor is None and dtype is np.float32:
             dtype = np.float64
-            factor = _factorise(constraints, weights, multipliers, dtype)
+            factor = _factorise(constraints, slack, multipliers, dtype)
         if factor is None:
             break
         residual = values + MARGIN * constraints.margin + slack
-
-        def step(target: Floats | float) -> tuple[Floats, Floats, Floats]:
-            """Return the Newton step that takes each slack·multiplier to `target`."""
-            aimed = (target + multipliers * residual) / slack
-            dy = _substitute(factor, -cost - constraints.transposed_times(aimed))
-            moved = constraints.times(dy)
-            return dy, -residual - moved, aimed + weights * moved - multipliers
-
-        _, ds, dz = step(0.0)
-        gap = slack @ multipliers
-        reached = (slack + _room(slack, ds) * ds) @ (multipliers + _room(multipliers, dz) * dz)
-        centre = max((reached / gap) ** 2 * gap, 0.3 * _GAP) / len(slack)
-        dy, ds, dz = step(centre - _room(slack, ds) * _room(multipliers, dz) * ds * dz)
+        dy, ds, dz = _direction(constraints, factor, cost, residual, slack, multipliers)
         primal, dual = (_TO_BOUNDARY * _room(*pair) for pair in ((slack, ds), (multipliers, dz)))
         if not np.isfinite(dy).all():
             break
         y, slack, multipliers = y + primal * dy, slack + primal * ds, multipliers + dual * dz
         values = constraints.at(y)
-        if DEBUG:
-            print(
-                iteration,
-                len(slack),
-                f"gap {gap:.1e} p {primal:.2f} d {dual:.2f} delta {y[-1]:.4f} bound {bound:.4f} viol {values.max():.1e} at {values.argmax() - 2 * n}",
-                dtype.__name__,
-                feasible,
-                np.round(multipliers[constraints.dense][:4], 4),
-            )
-    return Outcome(x=best, bound=bound, iterations=iteration + 1)
+    return Outcome(x=best, bound=bound)
 
 
-DEBUG = False
+def _direction(
+    constraints: Constraints,
+    factor: Floats,
+    cost: Floats,
+    residual: Floats,
+    slack: Floats,
+    multipliers: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """Return the changes in y, the slacks and the multipliers."""
+
+    def newton(target: Floats | float) -> tuple[Floats, Floats, Floats]:
+        """Aim each slack·multiplier at `target`."""
+        aimed = (target + multipliers * residual) / slack
+        dy = _substitute(factor, -cost - constraints.transposed_times(aimed))
+        moved = constraints.times(dy)
+        return dy, -residual - moved, aimed + multipliers * (moved / slack - 1)
+
+    _, ds, dz = newton(0.0)
+    ds, dz, gap = _room(slack, ds) * ds, _room(multipliers, dz) * dz, slack @ multipliers
+    reached = (slack + ds) @ (multipliers + dz)
+    # Aiming much below the gap that is asked for would only spoil the matrix.
+    return newton(max(reached**2 / gap, 0.3 * _GAP) / len(slack) - ds * dz)
 
 
 def _room(values: Floats, change: Floats) -> float:
@@ -107,9 +106,9 @@ def _room(values: Floats, change: Floats) -> float:
 
 
 def _factorise(
-    constraints: Constraints, weights: Floats, multipliers: Floats, dtype: type
+    constraints: Constraints, slack: Floats, multipliers: Floats, dtype: type
 ) -> Floats | None:
-    matrix = constraints.normal_matrix(weights, multipliers, dtype)
+    matrix = constraints.normal_matrix(multipliers / slack, multipliers, dtype)
     matrix[np.diag_indices(len(matrix))] *= 1 + 8 * np.finfo(matrix.dtype).eps
     return matrix if cholesky(matrix) else None
 

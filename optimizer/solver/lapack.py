@@ -1,4 +1,4 @@
-"""Two BLAS and LAPACK routines, called in place and without the GIL, which SciPy's wrappers hold."""
+"""BLAS and LAPACK routines, called in place and without the GIL, which SciPy's wrappers hold."""
 
 import ctypes
 from collections.abc import Callable

@@ -57,7 +57,7 @@ class _Organ:
 
 
 class Layout:
-    """The terms and genes; and for each applied limit, which way each gene should move to meet it."""
+    """The terms and genes; and for each applied limit, which way each gene moves to meet it."""
 
     def __init__(self, space: Space) -> None:
         self._space = space
@@ -146,7 +146,7 @@ class Layout:
             away_mm = _distance_mm(self._space, self._space.target_rows[name], rows)
             ceiling = np.maximum(ceiling, level * np.maximum(0.5, 1 - away_mm / _FALL_OFF_MM))
         chosen, shares = sample((self._open_dose[rows] / ceiling) ** 2 + 1e-3, _TISSUE_VOXELS)
-        # Weighed voxel for voxel against the targets, so that the length of the scan is of no account.
+        # Weighed voxel for voxel against the targets, so the scan's length is of no account.
         shares = shares * len(rows) / np.count_nonzero(self._space.in_target)
         self.tissue_gene = self._gene("tissue weight", -2.5, -0.5, mends)
         level_gene = self._gene("tissue dose", 0.7, 1.0, mends)
@@ -245,7 +245,7 @@ class Layout:
 
 
 def sample(importance: Floats, most: int) -> tuple[Indices, Floats]:
-    """Choose about `most` places, the important more often. Return each with the share it stands for."""
+    """Choose about `most` places, the important more often. Return each with its share."""
     count = len(importance)
     if count <= most:
         return np.arange(count), np.full(count, 1 / count)

@@ -1,0 +1,32 @@
+"""The cases that the benchmarks share. docs/data.md says where the public ones are published."""
+
+import os
+from pathlib import Path
+
+from optimizer.dose.beams import BeamSetup, equally_spaced_deg
+from optimizer.formats.cases import load_case
+from optimizer.formats.protocols import load_protocol
+from optimizer.problem import Problem, prepare
+
+SHARED = Path(os.environ.get("HMOEA_SHARED", Path(__file__).parents[2] / "shared"))
+RESULTS = Path(__file__).parent / "results"
+
+CASES = {
+    "prostate-1": ("demo:prostate-1", "builtin:prostate-1"),
+    "prostate-2": ("demo:prostate-2", "builtin:prostate-2"),
+    "eclipse": (
+        str(SHARED / "data/prostate-eclipse/prostate-eclipse-dicom.zip"),
+        str(SHARED / "protocols/prostate-eclipse.csv"),
+    ),
+    "tg119": (str(SHARED / "data/matrad/TG119.mat"), str(SHARED / "protocols/tg119.csv")),
+    "tg119-peer": (str(RESULTS / "tg119-peer.hmoea"), str(SHARED / "protocols/tg119.csv")),
+    "pt_66": (str(SHARED / "data/openkbp/pt_66.zip"), "builtin:openkbp"),
+    "pt_10": (str(SHARED / "data/openkbp/pt_10.zip"), "builtin:openkbp"),
+}
+
+
+def problem_of(name: str, setup: BeamSetup | None = None) -> Problem:
+    case, protocol = CASES[name]
+    if name.startswith("pt_"):
+        setup = setup or BeamSetup(gantry_deg=equally_spaced_deg(9))
+    return prepare(load_case(case), load_protocol(protocol), setup=setup)

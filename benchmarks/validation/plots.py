@@ -1,0 +1,54 @@
+"""Plots in the paper's style: two organs on the axes, and the target's maximum as colour."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from optimizer.arrays import Floats
+
+_PANELS = {
+    "default": "Ours",
+    "refined": "Ours, refined",
+    "no-epsilon": "Without ε",
+    "long-no-epsilon": "Long run without ε",
+    "no-protocol": "Without protocol objectives",
+    "neither": "Without either",
+    "ga": "Standard GA",
+    "nsga2": "NSGA-II",
+}
+
+
+def draw_all(
+    objectives: Sequence[str],
+    stages: Mapping[str, Any],
+    sets: Mapping[str, Mapping[int, Floats]],
+    folder: Path,
+) -> None:
+    """Draw the first seed's population after each stage, and its set by each method."""
+    after = {f"After stage {n}, solve {s['solve']}": np.array(s["set"]) for n, s in stages.items()}
+    _draw(after, objectives, len(after), folder / "stages.png")
+    by_method = {title: sets[m][min(sets[m])] for m, title in _PANELS.items() if m in sets}
+    _draw(by_method, objectives, 4, folder / "methods.png")
+
+
+def _draw(panels: Mapping[str, Floats], objectives: Sequence[str], across: int, path: Path) -> None:
+    down = -(-len(panels) // across)
+    figure = Figure(figsize=(2.9 * across + 1.2, 3.0 * down + 0.4), layout="constrained")
+    axes = figure.subplots(down, across, sharex=True, sharey=True, squeeze=False).ravel()
+    colours = Normalize(*np.percentile(np.vstack(list(panels.values()))[:, 0], [0, 99]))
+    for axis, (title, points) in zip(axes, panels.items(), strict=False):
+        size = 36 if len(points) < 150 else 6
+        dots = axis.scatter(points[:, 1], points[:, 2], size, points[:, 0], norm=colours, zorder=2)
+        if len(points) < 150:
+            met = points[points[:, -1] == 1]
+            axis.scatter(met[:, 1], met[:, 2], 70, "none", "s", edgecolors="black", linewidths=0.6)
+        axis.set_title(f"{title} ({len(points)})", fontsize=10)
+        axis.grid(color="0.92", zorder=0)
+    figure.supxlabel(f"{objectives[1]}, Gy. Boxed plans meet the protocol.", fontsize=10)
+    figure.supylabel(f"{objectives[2]}, Gy", fontsize=10)
+    figure.colorbar(dots, ax=axes, label=f"{objectives[0]}, Gy", extend="max")
+    figure.savefig(path, dpi=90)
