@@ -20,6 +20,7 @@ import numpy as np
 from hmoea_site import broker, startup
 from hmoea_site.supervisor import Supervisor
 from optimizer.evolution.settings import SearchSettings
+from planning.tasks.broker import answers
 from tests.support.browser import session_cookie
 from tests.support.processes import HMOEA, free_port, listens
 from tests.support.sockets import Watcher
@@ -56,7 +57,7 @@ def start_site(home, supervisor):
     redis_url = f"unix://{home}/redis.sock"
     os.environ.update(HMOEA_HOME=str(home), REDIS_URL=redis_url, HMOEA_IDLE_MINUTES="600")
     command = broker.server_command(home / "redis.sock")
-    supervisor.start("broker", command, lambda: broker.answers(redis_url))
+    supervisor.start("broker", command, lambda: answers(redis_url))
     port = free_port()
     supervisor.start("web server", [*HMOEA, "web", "--port", str(port)], lambda: listens(port))
     startup.set_up_django()

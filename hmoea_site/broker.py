@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-from redis import Redis, RedisError
-
 from optimizer.errors import InputError
 
 
@@ -26,11 +24,3 @@ def server_command(socket_path: Path) -> list[str]:
     }
     words = [word for name, value in options.items() for word in (f"--{name}", value)]
     return [str(get_binary_path()), *words]
-
-
-def answers(url: str) -> bool:
-    try:
-        with Redis.from_url(url, socket_timeout=2, socket_connect_timeout=2) as link:
-            return bool(link.ping())
-    except (RedisError, OSError):
-        return False

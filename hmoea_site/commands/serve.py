@@ -17,6 +17,7 @@ from hmoea_site import broker, environment, startup
 from hmoea_site.commands._network import LOOPBACK, add_port_option, listen_on
 from hmoea_site.supervisor import Supervisor
 from optimizer.errors import InputError
+from planning.tasks.broker import answers
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _LONGEST_SOCKET_PATH = 100
@@ -55,8 +56,8 @@ def run(args: argparse.Namespace) -> int:
 def _start_broker(supervisor: Supervisor, socket_path: Path) -> None:
     if not os.environ.get("REDIS_URL"):
         url = os.environ["REDIS_URL"] = f"unix://{quote(str(socket_path))}"
-        supervisor.start("broker", broker.server_command(socket_path), lambda: broker.answers(url))
-    elif not broker.answers(environment.redis_url()):
+        supervisor.start("broker", broker.server_command(socket_path), lambda: answers(url))
+    elif not answers(environment.redis_url()):
         raise InputError("Nothing answers at REDIS_URL. Correct it, or unset it to use our own.")
 
 

@@ -4,10 +4,10 @@ from typing import Any
 
 from django.conf import settings
 from django.db import Error as DatabaseError
-from redis import Redis, RedisError
 
 from planning import storage
 from planning.services import jobs
+from planning.tasks.broker import answers
 
 
 def check_health() -> dict[str, Any]:
@@ -15,17 +15,13 @@ def check_health() -> dict[str, Any]:
         workers = {queue: jobs.workers_alive(queue) for queue in jobs.QUEUES}
     except DatabaseError:
         workers = None
-    parts = {"database": workers is not None, "broker": _broker_is_up(), "disk": _disk_has_room()}
+    parts = {
+        "database": workers is not None,
+        "broker": answers(settings.REDIS_URL),
+        "disk": _disk_has_room(),
+    }
     ok = all(parts.values()) and workers is not None and all(workers.values())
     return {"ok": ok, **parts, "workers": workers}
-
-
-def _broker_is_up() -> bool:
-    try:
-        with Redis.from_url(settings.REDIS_URL, socket_timeout=2, socket_connect_timeout=2) as link:
-            return bool(link.ping())
-    except (RedisError, OSError):
-        return False
 
 
 def _disk_has_room() -> bool:

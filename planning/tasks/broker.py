@@ -36,3 +36,11 @@ def wake(queue: str) -> None:
         _sender(settings.REDIS_URL).enqueue(message)
     except (RedisError, OSError) as error:
         logger.warning("The broker is away, so queued work waits for it: %s", error)
+
+
+def answers(url: str) -> bool:
+    try:
+        with Redis.from_url(url, socket_timeout=2, socket_connect_timeout=2) as link:
+            return bool(link.ping())
+    except (RedisError, OSError):
+        return False

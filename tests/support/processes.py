@@ -122,10 +122,11 @@ def pytest_sessionstart():
 @pytest.fixture(scope="session")
 def redis_server():
     from hmoea_site import broker
+    from planning.tasks.broker import answers
 
     url = os.environ["REDIS_URL"]
     command = broker.server_command(Path(urlsplit(url).path))
-    server = Process(command, lambda _: broker.answers(url)).start()
+    server = Process(command, lambda _: answers(url)).start()
     yield server
     server.stop()
 
