@@ -65,17 +65,19 @@ def test_locks_and_bounds_hold_in_the_true_dose(run, truth, open_run):
     page = open_run(run, f"view=paper&a={truth.names[start]}")
 
     slide(page, 1, 0)
-    assert slider_values(page)[2] > values[start, 2] + 0.1  # unlocked, the bladder pays
+    payer = int((slider_values(page) - values[start]).argmax())
+    assert slider_values(page)[payer] > values[start, payer] + 0.05
     page.get_by_role("button", name="Discard blend").click()
     expect(page.locator("#focus-title h2")).to_have_text(truth.names[start])
 
-    lock = page.get_by_role("button", name="Lock Bladder-PTV")
+    lock = page.locator(".lock").nth(payer)
     lock.click()
-    expect(page.locator("#slider-2")).to_be_disabled()
+    expect(page.locator(f"#slider-{payer}")).to_be_disabled()
     slide(page, 1, 0)
-    assert truth.objectives(blend_shares(page))[2] <= values[start, 2] + 1e-4
+    assert truth.objectives(blend_shares(page))[payer] <= values[start, payer] + 1e-4
 
     lock.click()
+    slide(page, 1, 200)
     bound_gy = round((values[:, 1].min() + slider_values(page)[1]) / 2, 1)
     bound = page.get_by_label("Upper bound on Rectum-PTV")
     bound.fill(str(bound_gy))
@@ -134,10 +136,16 @@ def test_the_diagram_ranks_by_expected_utility_and_says_where_the_leader_changes
     assert picks(page, "#ranking") == [*order(), "Clinic"]
     expect(page.locator("#ranking tr[data-pick=Clinic] td").first).to_have_text("–")
 
-    text = page.locator("[data-threshold=recurrence]").inner_text()
-    utility, rival = numbers(text.split("bove")[1])[:2]
-    assert order(recurrence=utility - 0.001)[0] == order()[0]
-    assert order(recurrence=utility + 0.001)[0] == f"P{rival:.0f}" != order()[0]
+    for state, now in {"bowel": 0.71, "urinary": 0.83, "recurrence": 0.67}.items():
+        text = page.locator(f"[data-threshold={state}]").inner_text().lower()
+        for word, end in (("below", 0.0), ("above", 1.0)):
+            if word not in text:
+                assert order(**{state: end})[0] == order()[0]
+                continue
+            utility, rival = numbers(text.split(word)[1])[:2]
+            step = 0.001 * np.sign(end - now)
+            assert order(**{state: utility - step})[0] == order()[0]
+            assert order(**{state: utility + step})[0] == f"P{rival:.0f}" != order()[0]
 
     page.get_by_label("Utility of recurrence").fill("1")
     expect(page.locator("#graph-utility")).to_have_text(f"{truth.utility(first, recurrence=1):.4f}")

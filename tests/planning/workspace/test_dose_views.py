@@ -117,14 +117,16 @@ def test_contours_and_isodose_lines_lie_where_their_voxels_are(run, open_run):
 
 def test_two_plans_their_difference_and_a_blend_read_as_numpy_says(run, truth, open_run):
     first, second = truth.names[0], truth.names[-1]
-    page = open_run(run, f"view=paper&tab=dose&a={first}")
+    apart_gy = np.abs(truth.dose(first) - truth.dose(second))
+    voxel = z, y, x = np.unravel_index(apart_gy.argmax(), apart_gy.shape)
+    # One key press short of that voxel along each axis. The page's box starts a slice lower.
+    page = open_run(run, f"view=paper&tab=dose&a={first}&at={x - 1},{y - 1},{z}")
     chip(page, second).click(modifiers=["Shift"])
     page.get_by_label("Slices").select_option("axial")
     settle(page)
-    for key in ["ArrowRight"] * 2 + ["ArrowDown"] * 6 + ["PageUp"]:
+    for key in ("ArrowRight", "ArrowDown", "PageUp"):
         pane(page, 0).locator(".picture").press(key)
     settle(page)
-    voxel = (6 + 1, 15 + 6, 16 + 2)
 
     a, b = truth.dose(first)[voxel], truth.dose(second)[voxel]
     assert abs(a - b) > 0.5

@@ -136,17 +136,22 @@ def test_refinement_replaces_a_plans_dose_in_view_and_gives_it_a_gap(start_run, 
     )
     name = f"P{refined.id}"
     recorder.record(events[:place])
-    page = open_run(run, f"view=paper&tab=dose&a={name}")
+    influence = problem_of(run).influence
+    before_gy = influence.matrix @ population(events[:place])[name].fluence
+    after_gy = influence.matrix @ refined.fluence
+    row = np.abs(after_gy - before_gy).argmax()
+    z, y, x = np.argwhere(influence.anatomy.mask("Body"))[row]
+    page = open_run(run, f"view=paper&tab=dose&a={name}&at={x},{y},{z + 1}")
     reading = page.locator(".slice output").first
     expect(reading).to_contain_text("Gy")
-    influence = problem_of(run).influence
-    cube = np.zeros(influence.anatomy.grid.shape)
-    cube[influence.anatomy.mask("Body")] = influence.matrix @ refined.fluence
-    assert numbers(reading.inner_text())[0] != pytest.approx(cube[6, 15, 16], abs=0.1)
+    assert numbers(reading.inner_text()) == pytest.approx([before_gy[row]], abs=0.052)
+    assert abs(after_gy[row] - before_gy[row]) > 0.2
 
     recorder.record(events[place:])
 
-    expect(reading).to_have_text(f"{cube[6, 15, 16]:.1f} Gy")
+    expect(page.locator("#run-status")).to_have_text("Finished")
+    settle(page)
+    assert numbers(reading.inner_text()) == pytest.approx([after_gy[row]], abs=0.052)
     page.get_by_role("tab", name="Scorecard").click()
     settle(page)
     assert scorecard_row(page, name)[-1] == pytest.approx([refined.gap_gy], abs=0.0051)
