@@ -96,7 +96,8 @@ def test_the_plots_move_with_the_search_keep_the_camera_and_catch_up_after_a_bre
     expect(page.get_by_role("button", name="Cancel run")).to_be_hidden()
 
     page.locator("#plot-3d-frame").press("ArrowLeft")
-    page.wait_for_function(f"x => Math.abs({CAMERA}.x - x) > 0.02", arg=turned["x"])
+    moved = f"({{x, y}}) => Math.hypot({CAMERA}.x - x, {CAMERA}.y - y) > 0.1"
+    page.wait_for_function(moved, arg=turned)
 
 
 def test_a_click_in_three_dimensions_picks_the_plan_under_the_pointer(run, truth, open_run):
