@@ -11,33 +11,21 @@ import argparse
 import os
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.cases import CASES, problem_of
 from optimizer.delivery.deliver import deliver
 from optimizer.evolution.events import Finished
 from optimizer.evolution.search import search
 from optimizer.evolution.settings import SearchSettings
-from optimizer.formats.cases import load_case
-from optimizer.formats.protocols import load_protocol
-from optimizer.problem import prepare
 
-SHARED = Path(os.environ.get("HMOEA_SHARED", Path(__file__).parents[2] / "shared"))
-CASES = {
-    "prostate-1": ("demo:prostate-1", "builtin:prostate-1"),
-    "prostate-2": ("demo:prostate-2", "builtin:prostate-2"),
-    "eclipse": (
-        str(SHARED / "data/prostate-eclipse/prostate-eclipse-dicom.zip"),
-        str(SHARED / "protocols/prostate-eclipse.csv"),
-    ),
-}
+PROSTATES = ("prostate-1", "prostate-2", "eclipse")
 
 
 def measure(name: str, seed: int) -> bool:
     """Print a case's row, and return whether all its plans pass."""
-    case, protocol = CASES[name]
-    problem = prepare(load_case(case), load_protocol(protocol))
+    problem = problem_of(name)
     *_, finished = search(problem, SearchSettings(seed=seed))
     assert isinstance(finished, Finished)
     rows = []
@@ -63,7 +51,7 @@ def measure(name: str, seed: int) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=PROSTATES)
     args = parser.parse_args()
     print("| Case | Meet the protocol | Largest change, % | Segments | MU | Slowest, s |")
     print("|---|---|---|---|---|---|")

@@ -57,9 +57,8 @@ def _prostate(pelvis: _Pelvis) -> Anatomy:
     everywhere = np.ones(grid.shape, bool)
 
     def ellipsoid(centre: _Triple, radii: _Triple) -> Mask:
-        return (
-            sum(((v - c) / r) ** 2 for v, c, r in zip((x, y, z), centre, radii, strict=True)) <= 1
-        )
+        u, v, w = ((at - c) / r for at, c, r in zip((x, y, z), centre, radii, strict=True))
+        return u**2 + v**2 + w**2 <= 1
 
     body = everywhere & (np.abs(x / 170.0) ** 2.4 + np.abs(y / 106.0) ** 2.4 <= 1)
     ptv = ellipsoid((0, 0, 0), pelvis.ptv_radii_mm)

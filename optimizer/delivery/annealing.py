@@ -36,7 +36,7 @@ def _draw(state: np.uint64) -> np.uint64:
 
 @njit(cache=True, nogil=True, inline="always")
 def _pick(state: np.uint64, shift: int, count: int) -> int:
-    return (np.int64((state >> np.uint64(shift)) & np.uint64(0xFFF)) * count) >> 12
+    return int(np.int64((state >> np.uint64(shift)) & np.uint64(0xFFF)) * count) >> 12
 
 
 @njit(cache=True, nogil=True, fastmath=True)

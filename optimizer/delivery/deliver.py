@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optimizer.delivery.fitting import TOLERANCE, Fit
+from optimizer.delivery.fitting import TOLERANCE, Fit, Trial
 from optimizer.delivery.fluence import fluence_of, shares, uncounted_share
 from optimizer.delivery.leakage import delivered_dose_gy
 from optimizer.delivery.leaves import lay_leaves
@@ -15,6 +15,7 @@ from optimizer.problem import Plan, Problem
 
 _BUDGETS = (70, 105, 150)  # segments; the next is tried only if the last fell short
 _ROUNDS = 12  # for each budget
+_COLD_SPOT_WARNING = 0.05  # of the prescription
 
 
 def why_undeliverable(problem: Problem) -> str | None:
@@ -85,19 +86,24 @@ def deliver(
         jaws_mm=tuple(leaves.jaws_mm for leaves in fit.sequencer.beams),
         fluence=fluence,
         score=plan.score,
-        warnings=tuple(_warnings(fit, segments, best.objective_loss)),
+        warnings=tuple(_warnings(fit, segments, best)),
     )
     score = problem.protocol.score(delivered_dose_gy(problem.influence, result))
     return replace(result, score=score)
 
 
-def _warnings(fit: Fit, segments: Sequence[Segment], objective_loss: float) -> Iterator[str]:
+def _warnings(fit: Fit, segments: Sequence[Segment], trial: Trial) -> Iterator[str]:
     collimator, beamlets = fit.sequencer.collimator, fit.sequencer.beamlets
     assert beamlets.geometry is not None
-    if objective_loss > TOLERANCE:
+    if trial.objective_loss > TOLERANCE:
         yield (
-            f"An objective is worse than in the ideal plan by {100 * objective_loss:.1f} % of the "
-            "prescription. The collimator cannot follow this fluence more closely."
+            f"An objective is worse than in the ideal plan by {100 * trial.objective_loss:.1f} % "
+            "of the prescription. The collimator cannot follow this fluence more closely."
+        )
+    if trial.cold_spot_loss > _COLD_SPOT_WARNING:
+        yield (
+            "A target's coldest voxel is colder than in the ideal plan by "
+            f"{100 * trial.cold_spot_loss:.0f} % of the prescription. Look at the targets' edges."
         )
     height_mm, bounds_mm = beamlets.geometry.beamlet_mm[1], collimator.boundaries_mm
     rows_mm = np.unique(beamlets.geometry.centres_mm[:, 1])

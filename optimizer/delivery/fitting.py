@@ -18,7 +18,7 @@ TOLERANCE = 0.02  # how much worse than ideal an objective may be
 _MARGIN = 0.002  # the room to seek inside a limit
 _MOST_TIGHTENING = 0.01  # aiming further inside would drag whole organs down, and the target too
 
-_MOST_EMPHASIS = 30.0
+_MOST_EMPHASIS = {"must": 1000.0, "scaling": 300.0, "wish": 60.0, "objective": 30.0, "guard": 20.0}
 _HOT, _COLD = 0.1, 0.01  # temperatures, over the cost of moving a typical leaf by one beamlet
 _WEIGHINGS, _PASSES = 5, 30  # in a round, and passes over all leaves before each weighing
 _LEAST_MU = 0.1  # whatever the collimator allows, so that no segment rounds to nothing
@@ -33,6 +33,7 @@ class Trial:
     worst_must: float  # zero unless a must that the ideal plan meets is broken
     wishes_lost: int
     objective_loss: float
+    cold_spot_loss: float  # the largest fall in a target's coldest voxel
 
     @property
     def faults(self) -> tuple[float, ...]:
@@ -54,7 +55,8 @@ class Fit:
         self.mu_per_weight = influence.mu_per_fluence / self.fractions
         self.least_weight = _SCALING_ROOM * max(collimator.min_mu, _LEAST_MU) / self.mu_per_weight
         self._problem, self._ideal = problem, plan.fluence
-        self._dose_gy = influence.dose_gy(plan.fluence)  # from then on, of the last one judged
+        self._ideal_gy = influence.dose_gy(plan.fluence)
+        self._dose_gy = self._ideal_gy  # from then on, of the last one judged
         self._leak_gy: Floats = np.zeros_like(self._dose_gy)  # its part outside the matrix
         self._ideal_score = protocol.score(self._dose_gy)
         self._goals = goals_for(protocol, self._dose_gy)
@@ -130,15 +132,22 @@ class Fit:
             worst_must=worst["must"] if "must" in lost else 0.0,
             wishes_lost=lost.count("wish"),
             objective_loss=worst["objective"],
+            cold_spot_loss=max(self._coldest(self._ideal_gy) - self._coldest(scaled_gy)),
         )
+
+    def _coldest(self, dose_gy: Floats) -> Floats:
+        protocol = self._problem.protocol
+        lowest_gy = [dose_gy[protocol.rows[p.structure]].min() for p in protocol.prescriptions]
+        return np.array(lowest_gy) / protocol.prescription_gy
 
 
 def _tighten(goal: Goal, excess: float, prescription_gy: float) -> None:
     """Aim further inside a goal while it is broken, then weigh it more; relent when it has room."""
-    if goal.role == "guard":
-        return
-    over = excess - {"objective": 0.7 * TOLERANCE, "scaling": 0.0}.get(goal.role, -_MARGIN)
+    allowed = {"objective": 0.7 * TOLERANCE, "guard": TOLERANCE, "scaling": 0.0}
+    over = excess - allowed.get(goal.role, -_MARGIN)
     tightening = goal.tightening_gy / prescription_gy + np.clip(0.7 * over, -0.001, 0.005)
     goal.tightening_gy = prescription_gy * float(np.clip(tightening, 0, _MOST_TIGHTENING))
     if tightening > _MOST_TIGHTENING:
-        goal.emphasis = min(goal.emphasis * 1.5 ** min(over / _MARGIN, 1), _MOST_EMPHASIS)
+        goal.emphasis = min(
+            goal.emphasis * 1.5 ** min(over / _MARGIN, 1), _MOST_EMPHASIS[goal.role]
+        )

@@ -59,5 +59,6 @@ def uncounted_share(
     for segment in segments:
         x1, x2, y1, y2 = jaws_mm[segment.beam]
         widths_mm = np.clip(segment.right_mm, x1, x2) - np.clip(segment.left_mm, x1, x2)
-        passed += segment.mu * widths_mm @ np.diff(np.clip(collimator.boundaries_mm, y1, y2))
+        heights_mm = np.diff(np.clip(collimator.boundaries_mm, y1, y2))
+        passed += segment.mu * float(widths_mm @ heights_mm)
     return float(passed / counted - 1)

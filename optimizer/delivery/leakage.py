@@ -30,5 +30,4 @@ def leakage_gy(influence: Influence, leaked_mu: Floats) -> Floats:
         if len(beams):
             doses[beams] = open_beam_doses(influence.anatomy, corners)
         _known[influence] = doses
-    # Beam by beam, so that the sum does not depend on how BLAS shares it among threads.
-    return sum(mu * dose for mu, dose in zip(leaked_mu, _known[influence], strict=True))
+    return np.einsum("b,br->r", leaked_mu, _known[influence])

@@ -15,7 +15,7 @@ from optimizer.protocol.metrics import geud_gy
 
 # Weights of mean squared doses in Gy.
 _LIKENESS = {"target": 1.0, "organ": 0.5, "tissue": 1.0}
-_GOAL_WEIGHT = {"scaling": 40.0, "must": 20.0, "wish": 10.0, "objective": 40.0, "guard": 5.0}
+_GOAL_WEIGHT = {"scaling": 40.0, "must": 20.0, "wish": 10.0, "objective": 40.0, "guard": 40.0}
 _MEAN_SHARE = 0.05  # a mean feels every voxel's excess, where a bound on voxels feels a few
 _MU_COST = 4e-5  # enough to shed monitor units that buy nothing
 _SAMPLE = 4000  # voxels of a structure in the likeness

@@ -94,7 +94,8 @@ def corners_of(beamlets: Beamlets) -> tuple[Beamlets, Indices]:
     """Return what would fill each beam out to a rectangle, and the beams that lack anything."""
     geometry = beamlets.geometry
     assert geometry is not None
-    beams, places, centres_mm = [], [np.empty((0, 3), int)], [np.empty((0, 2))]
+    beams: list[int] = []
+    places, centres_mm = [np.empty((0, 3), int)], [np.empty((0, 2))]
     for beam in range(beamlets.beam_count):
         own_mm = geometry.centres_mm[beamlets.beam == beam]
         column, row = np.rint((own_mm - own_mm.min(axis=0)) / geometry.beamlet_mm).astype(int).T

@@ -107,7 +107,7 @@ def fill_rows(
                     weights[run, k] = amplitude[k] * (across[k, line + one] - across[k, line])
                     gy += weights[run, k] * (along[k, stop] - along[k, start])
                 run_gy[run] = gy
-                total_gy += gy
+                total_gy += float(gy)
             if total_gy < 1e-4 * broad_gy:
                 continue
 
