@@ -17,7 +17,6 @@ from optimizer.arrays import Floats, Indices, Mask
 from optimizer.solver.banded import (
     Banded,
     add_normal_times,
-    add_scaled,
     add_transposed_times,
     dot,
     kernel,
@@ -51,10 +50,10 @@ class Hinges(NamedTuple):
 
 
 class Effort(NamedTuple):
-    gain: float  # stop once a full step lowers the objective by less than this share of it
+    gain: float  # stop once two steps lower the objective by less than this share of it
     steps: int
     exchanges: int  # of the bound set, within a step
-    retreats: int  # of an exchange that went uphill; 0 spares the product that would tell
+    retreats: int  # to a shorter step, when an exchange went uphill
     cg_residual: float  # share of the squared preconditioned residual at which CG stops
     cg_steps: int
     sweeps: int  # of the beamlets, one at a time, to bring them back inside their bounds
@@ -62,17 +61,17 @@ class Effort(NamedTuple):
 
 
 FAST = Effort(
-    gain=4e-3,
+    gain=5e-3,
     steps=30,
     exchanges=1,
-    retreats=0,
+    retreats=3,
     cg_residual=0.02,
     cg_steps=3,
     sweeps=5,
     jitter=1e-4,
 )
 TIGHT = Effort(
-    gain=1e-5,
+    gain=3e-5,
     steps=500,
     exchanges=1,
     retreats=8,
@@ -83,12 +82,11 @@ TIGHT = Effort(
 )
 
 
-@kernel
 def boxcqp(
     quadratic: Quadratic, hinges: Hinges, x_max: float, start: Floats, effort: Effort
 ) -> tuple[Floats, int]:
     """Return the minimiser and the number of steps taken. All arrays share one precision."""
-    x = _clipped(start, x_max)
+    x = start.clip(0, x_max)
     slope = symmetric_times(quadratic.hessian, x) - quadratic.linear
     dose = times(hinges.rows, x)
     blocks = diagonal_blocks(quadratic.hessian, quadratic.edges)
@@ -96,7 +94,7 @@ def boxcqp(
     value = quadratic.constant + (x.astype(np.float64) * (slope - quadratic.linear)).sum()
     value += _hinge_value(hinges, dose)
 
-    momentum = np.zeros_like(x)
+    momentum, last_gain = np.zeros_like(x), np.inf
     for step in range(effort.steps):
         previous = weights
         weights, pull = _active_voxels(hinges, dose)
@@ -113,25 +111,17 @@ def boxcqp(
         along, curvature = dot(slope, move), dot(slope_change, move)
         length = _best_length(hinges, dose, dose_change, along, curvature)
         gain = _hinge_value(hinges, dose) - length * (2 * along + length * curvature)
-        add_scaled(slope, length, slope_change)
-        add_scaled(dose, length, dose_change)
+        slope += length * slope_change
+        dose += length * dose_change
         gain -= _hinge_value(hinges, dose)
-        if length < 1:
-            add_scaled(x, length, move)
-            x = _clipped(x, x_max)
-        else:
-            x = end
+        x = (x + length * move).clip(0, x_max) if length < 1 else end
         value -= gain
-        momentum[:] = _MOMENTUM * length * move
-        # A step that was cut short says little of how much is left.
-        if gain <= effort.gain * abs(value) * length:
+        momentum = _MOMENTUM * length * move
+        # One poor step says little of how much is left.
+        if gain + last_gain <= effort.gain * abs(value):
             return x, step + 1
+        last_gain = gain
     return x, effort.steps
-
-
-@kernel
-def _clipped(x: Floats, x_max: float) -> Floats:
-    return np.minimum(np.maximum(x, 0), x_max).astype(x.dtype)
 
 
 @kernel
@@ -178,7 +168,6 @@ def _best_length(
     return 1.0 if low > 0.8 else low
 
 
-@kernel
 def _box_step(
     quadratic: Quadratic,
     rows: Banded,
@@ -193,7 +182,7 @@ def _box_step(
     """Return a point within the bounds that lies downhill, near the least of the frozen problem."""
     edges = quadratic.edges
     downhill = settle(blocks, edges, x, gradient, x_max, effort.sweeps)
-    end = _clipped(downhill + momentum, x_max)
+    end = (downhill + momentum).clip(0, x_max)
     for _ in range(effort.exchanges):
         multipliers = gradient + _hessian_times(quadratic, rows, weights, end - x)
         free = ~(((end <= 0) & (multipliers > 0)) | ((end >= x_max) & (multipliers < 0)))
@@ -215,14 +204,12 @@ def _box_step(
     return end if dot(gradient, end - x) < 0.2 * dot(gradient, downhill - x) else downhill
 
 
-@kernel
 def _hessian_times(quadratic: Quadratic, rows: Banded, weights: Floats, vector: Floats) -> Floats:
     product = symmetric_times(quadratic.hessian, vector)
     add_normal_times(product, rows, weights, vector)
     return product
 
 
-@kernel
 def _conjugate_gradients(
     quadratic: Quadratic,
     rows: Banded,
@@ -241,12 +228,11 @@ def _conjugate_gradients(
         curvature = dot(direction, product)
         if curvature <= 0:
             break
-        add_scaled(solution, size / curvature, direction)
-        add_scaled(residual, -size / curvature, product)
+        solution += size / curvature * direction
+        residual -= size / curvature * product
         following = precondition(factors, quadratic.edges, free, residual)
         previous, size = size, dot(residual, following)
         if size <= enough:
             break
-        add_scaled(following, size / previous, direction)
-        direction = following
+        direction = following + size / previous * direction
     return solution, residual

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -73,20 +71,20 @@ def test_the_gain_and_its_bound_agree_with_a_conic_solver(problem, which):
     assert max(np.max(condition.violation()) for condition in held) < 1e-6
 
 
-@pytest.mark.parametrize("iterations", [1, 4, 8])
-def test_the_bound_holds_however_early_the_solver_stops(problem, monkeypatch, iterations):
+def test_the_bound_holds_however_early_the_solver_stops(problem, monkeypatch):
     plan = unrefined(problem)[2]
     best_gy = 60 * conic_problem(problem, plan)[0].solve(cp.CLARABEL)
     outcomes, maximise = [], interior.maximise_fall
-    monkeypatch.setattr(interior, "_ITERATIONS", iterations)
     monkeypatch.setattr(
         "optimizer.solver.refine.maximise_fall",
-        lambda *arguments: outcomes.append(maximise(*arguments)) or outcomes[0],
+        lambda *arguments: outcomes.append(maximise(*arguments)) or outcomes[-1],
     )
 
-    refine(problem, plan)
+    for iterations in (1, 4, 8, 12):
+        monkeypatch.setattr(interior, "_ITERATIONS", iterations)
+        refine(problem, plan)
 
-    assert 60 * outcomes[0].bound >= best_gy
+    assert 60 * min(outcome.bound for outcome in outcomes) >= best_gy
 
 
 def test_a_refinement_that_fails_leaves_the_plan_as_it_was(problem, monkeypatch):
@@ -111,7 +109,7 @@ def test_an_objective_that_is_not_a_convex_dose_has_no_gap(metric):
     problem = slab_problem(f"{LIMITS}PTV,minimize Dmax\nRectum,minimize {metric}\n")
     plan = unrefined(problem)[1]
 
-    refined = refine(problem, replace(plan))
+    refined = refine(problem, plan)
 
     assert refined.gap_gy is None
     assert refined.feasible
