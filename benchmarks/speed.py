@@ -33,7 +33,7 @@ _PEER_FILE = RESULTS / "peer-tg119.npz"
 _PEER_MM = 5.0
 # The first prostate demo, on a grid that gives its body 100,000 voxels.
 _FEW = BeamSetup(grid_mm=4.6, beamlet_mm=(5.3, 10.0))
-_MANY = BeamSetup(grid_mm=4.6, beamlet_mm=(2.4, 4.1))
+_MANY = BeamSetup(grid_mm=4.6, beamlet_mm=(2.3, 4.05))
 
 
 def _alone(work: Callable[..., Any], *arguments: Any) -> Any:
@@ -119,7 +119,8 @@ def main() -> int:
     dose_s, plan_s = float(peer["dose_seconds"]), float(peer["plan_seconds"])
     _alone(_save_peers_case)
     # Compile first: that is paid once for an installation, not for a run.
-    _alone(_time_search, "tg119", _FEW, SearchSettings(plans=1, solves=8))
+    for case, setup in (("tg119-peer", None), ("prostate-1", _FEW)):
+        _alone(_time_search, case, setup, SearchSettings(plans=2, solves=24))
 
     alone = SearchSettings(refine=False)
     searched = _alone(_time_search, "tg119-peer", None, alone)

@@ -30,7 +30,7 @@ def full_plan() -> list[Run]:
     once += [
         Run(case="prostate-1", method="no-screening", seed=s, solves=200) for s in range(1, 11)
     ]
-    first = [run for run in short if run.seed <= 10]
+    first = [run for run in short if run.seed <= 5]
     return first + once + short[len(first) :]
 
 

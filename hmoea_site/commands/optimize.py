@@ -6,13 +6,13 @@ import tempfile
 import time
 from pathlib import Path
 
+from hmoea_site.commands._case import add_case_arguments, case_from
 from hmoea_site.commands._options import add_map_option, mapping_from
 from optimizer.dose.beams import BeamSetup, equally_spaced_deg
 from optimizer.dose.layout import MAX_BEAMS
 from optimizer.errors import InputError
 from optimizer.evolution.events import Result
 from optimizer.evolution.settings import SearchSettings
-from optimizer.formats.cases import load_case
 from optimizer.formats.protocols import load_protocol
 from optimizer.formats.run_folder import SavedRun, write_run_folder
 from optimizer.notebook import optimize
@@ -24,7 +24,7 @@ EXIT_INFEASIBLE = 3
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("case", metavar="CASE", help="demo:NAME, DICOM, matRad, OpenKBP or a case file")
+    add_case_arguments(parser)
     add("--protocol", required=True, metavar="FILE", help="a protocol table, or builtin:NAME")
     add("--out", required=True, type=Path, metavar="DIR", help="the run folder to write")
     add("--seed", type=int, default=1, metavar="N", help="default 1")
@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
     )
     protocol, mapping = load_protocol(args.protocol), mapping_from(args)
     _check_writable(args.out)
-    case = load_case(args.case)
+    case = case_from(args)
     began = time.perf_counter()
     problem = prepare(case, protocol, mapping=mapping, setup=setup)
     dose_seconds = time.perf_counter() - began

@@ -31,7 +31,7 @@ class Breeder:
         self._rng = rng
 
     def random(self) -> Floats:
-        return self._rng.random(self._remedies.shape[1])
+        return self._rng.random(size=len(self._remedies.T))
 
     def near(self, genes: Floats) -> Floats:
         return mutate(genes, np.zeros_like(genes), self._tuning.mutation_sigma / 2, 1.0, self._rng)

@@ -7,7 +7,7 @@ from optimizer.arrays import Floats, Mask
 
 def dominates(first: Floats, second: Floats) -> Mask:
     """Tell, along the last axis, whether `first` is nowhere worse and somewhere better."""
-    return (first <= second).all(axis=-1) & (first < second).any(axis=-1)
+    return np.asarray((first <= second).all(axis=-1) & (first < second).any(axis=-1))
 
 
 def advantage(step: Floats, acceptable: int, goal: int) -> Floats:

@@ -179,4 +179,8 @@ def own_influence(anatomy: Anatomy, matrix: csr_array, beamlets: Beamlets) -> In
     anatomy = with_whole_body(anatomy)
     rows = matrix[anatomy.body.voxels]
     rows.sum_duplicates()
+    # As the engine's are: half the memory, and the same compiled code.
+    rows.indices, rows.indptr = (
+        a.astype(np.int32, copy=False) for a in (rows.indices, rows.indptr)
+    )
     return Influence(anatomy=anatomy, matrix=rows, beamlets=beamlets)

@@ -5,11 +5,11 @@ column indices, and run on the processor's vector units.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 from scipy.sparse import csr_array
 
 from optimizer.arrays import Floats, Indices
@@ -25,7 +25,7 @@ _GRAM_CHUNK = 256
 class Banded(NamedTuple):
     """Row i is values[start[i]:start[i + 1]], and begins at column first[i]."""
 
-    values: Floats
+    values: NDArray[Any]
     start: Indices
     first: Indices
 
@@ -136,7 +136,7 @@ def dot(row: Floats, vector: Floats) -> float:
     total = vector.dtype.type(0)
     for j in range(len(row)):
         total += vector.dtype.type(row[j]) * vector[j]
-    return total
+    return float(total)
 
 
 @_leaf

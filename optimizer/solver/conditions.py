@@ -5,6 +5,7 @@ linked to has dropped, or 0 for a constraint that has no link.
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -136,11 +137,11 @@ class _Builder:
         )
 
     def _voxel_bounds(self) -> VoxelBounds:
-        for rows, bound, _ in self._linked:
+        for rows, level, _ in self._linked:
             # A linked bound only tightens, so a fixed one that is no lower adds nothing.
-            self._ceiling[rows[self._ceiling[rows] >= bound]] = np.inf
+            self._ceiling[rows[self._ceiling[rows] >= level]] = np.inf
         capped, floored = np.flatnonzero(self._ceiling < np.inf), np.flatnonzero(self._floor > 0)
-        parts = [
+        parts: list[tuple[Any, ...]] = [
             (capped, 1.0, self._ceiling[capped], NO_LINK),
             (floored, -1.0, self._floor[floored], NO_LINK),
             *((rows, 1.0, bound, link) for rows, bound, link in self._linked),

@@ -100,7 +100,9 @@ class Constraints:
         return np.bincount(self._voxel_slot, values, len(self._rows.first)).astype(np.float64)
 
     def _by_link(self, values: Floats) -> Floats:
-        return np.bincount(self._voxels.link + 1, values, self._conditions.falls + 1)[1:]
+        return np.bincount(self._voxels.link + 1, values, self._conditions.falls + 1)[1:].astype(
+            float
+        )
 
     def _transposed(self, by_voxel: Floats) -> Floats:
         total = np.zeros(self.beamlets)

@@ -97,7 +97,7 @@ def _direction(
     ds, dz, gap = _room(slack, ds) * ds, _room(multipliers, dz) * dz, slack @ multipliers
     reached = (slack + ds) @ (multipliers + dz)
     # Aiming much below the gap that is asked for would only spoil the matrix.
-    return newton(max(reached**2 / gap, 0.3 * _GAP) / len(slack) - ds * dz)
+    return newton(max(float(reached**2 / gap), 0.3 * _GAP) / len(slack) - ds * dz)
 
 
 def _room(values: Floats, change: Floats) -> float:

@@ -41,7 +41,8 @@ class Penalty:
             _WATCH_LEVEL * self.layout.tissue_peak * space.problem.protocol.prescription_gy
         )
         self._space = space
-        self._dtype, self._effort = (np.float64, TIGHT) if converged else (np.float32, FAST)
+        self._dtype: type = np.float64 if converged else np.float32
+        self._effort = TIGHT if converged else FAST
         self._targets = [term for term in self.layout.terms if term.side == "both"]
         self._hinges = [term for term in self.layout.terms if term.side != "both"]
         self._guarded: set[int] = set()
@@ -81,7 +82,8 @@ class Penalty:
         chosen, _ = sample(np.ones(len(term.rows)), _GRAM_VOXELS)
         rows = self._space.rows(term.rows[chosen], self._dtype)
         shares = np.full(len(chosen), 1 / len(chosen))
-        gram, mean = np.zeros((self._space.size,) * 2, self._dtype), np.zeros(self._space.size)
+        gram: Floats = np.zeros((self._space.size,) * 2, self._dtype)
+        mean = np.zeros(self._space.size)
         add_weighted_gram(gram, rows, shares)
         add_transposed_times(mean, rows, shares)
         return gram, mean

@@ -71,8 +71,8 @@ def _envelope(
         members = rows[edges[cell] : edges[cell + 1]]
         for row in members:
             for k in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-                column = np.uint32(indices[k])
-                largest[column] = max(largest[column], data[k])
+                place = np.uint32(indices[k])
+                largest[place] = max(largest[place], data[k])
         if (indptr[members + 1] > indptr[members]).any():
             for column in range(columns):
                 if largest[column] > 0:
@@ -126,7 +126,7 @@ class Scorer:
         fluence = fluence * factor
         doses_gy = {name: dose_gy[rows] * factor for name, rows in self._rows.items()}
 
-        hot_rows = np.empty(0, np.int64)
+        hot_rows: Indices = np.empty(0, np.int64)
         if self.tissue:
             rows, tissue_gy = self.tissue.hottest(fluence)
             for name in self._peak_only:
@@ -141,7 +141,7 @@ class Scorer:
         protocol = self._problem.protocol
         metric, bound = limit.metric, limit.bound
         if isinstance(metric, VolumeAtDose):
-            metric, bound = DoseAtVolume(limit.bound, metric.volume_unit), metric.dose_gy
+            bound, metric = metric.dose_gy, DoseAtVolume(limit.bound, metric.volume_unit)
         past = metric.value(dose_gy, protocol.voxel_cc) - bound
         unit = protocol.prescription_gy if metric.unit == "Gy" else 100.0
         return (past if limit.is_upper else -past) / unit

@@ -202,6 +202,7 @@ def test_an_infeasible_run_is_run_again_under_limits_that_its_nearest_plan_meets
     rescored = problem_of(again).plan_from(fluence_of(page.context["plan"]))
     assert (failed.outcome, rescored.feasible, again.protocol_edited) == ("infeasible", True, True)
     assert {kind for name, _, kind in page.context["added"] if name == "Bladder"} == {priority}
+    assert again.outcome == "complete"
     assert version.protocol.versions.count() == 1
 
 
