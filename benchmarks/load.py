@@ -35,6 +35,7 @@ def main():
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--sockets", type=int, default=100)
     parser.add_argument("--solves", type=int, default=200)
+    parser.add_argument("--no-refine", action="store_true")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="hmoea-load-") as home, Supervisor() as supervisor:
         site = start_site(Path(home), supervisor)
@@ -78,7 +79,8 @@ class Load:
     def queue(self, seed):
         from planning.services.runs import queue_run
 
-        demo, settings = self.demo, SearchSettings(seed=seed, solves=self.args.solves)
+        demo, refine = self.demo, not self.args.no_refine
+        settings = SearchSettings(seed=seed, solves=self.args.solves, refine=refine)
         return queue_run(demo.created_by, demo.case, demo.protocol_version, settings=settings)
 
     def under_load(self, supervisor):

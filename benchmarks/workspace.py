@@ -18,7 +18,7 @@ from playwright.sync_api import sync_playwright
 from benchmarks.load import start_site
 from hmoea_site.supervisor import Supervisor
 from optimizer.evolution.settings import SearchSettings
-from tests.support.browser import chromium_path, session_cookie
+from tests.support.browser import CHROMIUM_FLAGS, chromium_path, session_cookie
 
 TARGETS_MS = {
     "open, first since the server started": 1500,
@@ -60,7 +60,9 @@ def main():
         site = start_site(Path(home), supervisor)
         run = saved_run(args.solves)
         with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=chromium_path())
+            browser = playwright.chromium.launch(
+                executable_path=chromium_path(), args=CHROMIUM_FLAGS
+            )
             times_ms = Session(browser, site, *run).measure(args.repeats)
     print(f"{'ms':<40}{'count':>7}{'median':>8}{'most':>8}{'target':>8}")
     missed = [name for name, limit in TARGETS_MS.items() if np.median(times_ms[name]) > limit]

@@ -6,6 +6,15 @@ from urllib.parse import urlsplit
 
 import pytest
 
+# Without a graphics card, emulating one for the whole page is far slower than plain drawing. And
+# each new window would start a process for a toolbar that nobody sees.
+CHROMIUM_FLAGS = [
+    "--disable-gpu-rasterization",
+    "--disable-gpu-compositing",
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,"
+    "PreloadTopChromeWebUI,InitialWebUI,WebUIReloadButton",
+]
+
 
 class Console:
     def __init__(self):
@@ -52,7 +61,7 @@ def browser():
     if not (path := chromium_path()):
         skip_or_fail("Chromium is not installed. Install it, or set HMOEA_CHROMIUM to its path.")
     with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=path)
+        chromium = playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
         yield chromium
         chromium.close()
         connections.close_all()

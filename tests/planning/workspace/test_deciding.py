@@ -49,6 +49,8 @@ def test_a_slider_gives_a_rescaled_blend_that_can_be_linked_saved_and_chosen(run
     page.get_by_role("button", name="Save blend as a plan").click()
     page.get_by_role("button", name="Choose B1").click()
     page.get_by_label("Why this plan?").fill("Between the two")
+    if min(margin for _, margin in np.delete(truth.goals(shares), 4, axis=0)) < -1e-4:
+        page.get_by_label("Why do you override it?").fill("A blend can break a must")
     page.locator("#choose-submit").click()
     expect(chip(page, "B1")).to_contain_text("Chosen")
     assert truth.dose("B1") == pytest.approx(truth.dose(shares), rel=1e-5)
