@@ -66,7 +66,9 @@ def test_installing_from_git_gives_the_files_of_the_wheel_and_its_command(clone,
 def test_the_installed_command_optimises(hmoea, tmp_path):
     command = [hmoea, "optimize", "demo:c-shape", "--protocol", "builtin:c-shape", "--out", "run"]
 
-    subprocess.run([*command, "--no-refine"], cwd=tmp_path, env=clean_environment(), check=True)
+    subprocess.run(
+        [*command, "--grid", "6", "--no-refine"], cwd=tmp_path, env=clean_environment(), check=True
+    )
 
     assert 10 <= len(json.loads((tmp_path / "run/run.json").read_text())["plans"]) <= 15
 

@@ -94,6 +94,11 @@ def test_a_real_case_is_planned_and_the_choice_survives_a_restart(
     page = open_page(site)
     log_in_by_form(page, password)
 
+    page.goto(f"{demo_url}?view=paper")
+    page.wait_for_selector("#plan-chips button[data-pick^=P]", timeout=LONGEST_MS)
+    page.get_by_role("button", name="Cancel run").click()
+    expect(page.locator("#run-status")).to_have_text("Cancelled")
+
     upload_and_start(page, shared)
     page.evaluate(WATCH_PLOT)
     status = page.locator("#run-status")
@@ -134,7 +139,7 @@ def test_a_real_case_is_planned_and_the_choice_survives_a_restart(
     expect(page.locator("#review-choice")).to_contain_text(names[3])
     expect(page.locator("#plan-chips button[data-pick^=P]")).to_have_count(len(names))
     page.goto(demo_url)
-    expect(page.locator("#run-status")).to_have_attribute("data-outcome", "complete")
+    expect(page.locator("#run-status")).to_have_text("Cancelled")
     page.close()
     press_ctrl_c(server)
     assert subprocess.check_output(["git", "status", "--porcelain"], cwd=server.clone) == b""

@@ -15,21 +15,26 @@ def optimize(case, protocol, out, *options):
 
 
 @pytest.mark.parametrize(
-    ("case", "protocol"),
+    ("case", "protocol", "large"),
     [
-        ("demo:prostate-1", "builtin:prostate-1"),
-        ("demo:prostate-2", "builtin:prostate-2"),
-        ("data/prostate-eclipse/prostate-eclipse-dicom.zip", "protocols/prostate-eclipse.csv"),
-        ("data/matrad/TG119.mat", "protocols/tg119.csv"),
+        ("demo:prostate-1", "builtin:prostate-1", True),
+        ("demo:prostate-2", "builtin:prostate-2", False),
+        (
+            "data/prostate-eclipse/prostate-eclipse-dicom.zip",
+            "protocols/prostate-eclipse.csv",
+            False,
+        ),
+        ("data/matrad/TG119.mat", "protocols/tg119.csv", True),
     ],
 )
-def test_the_defaults_give_a_set_that_anyone_can_check(case, protocol, request, tmp_path):
+def test_the_defaults_give_a_set_that_anyone_can_check(case, protocol, large, request, tmp_path):
+    """The large cases are refined in benchmarks/seeds.py, with the same check."""
     if not case.startswith("demo:"):
         case, protocol = (request.getfixturevalue("shared") / name for name in (case, protocol))
 
-    assert optimize(case, protocol, tmp_path, "--save-matrix") == 0
+    assert optimize(case, protocol, tmp_path, "--save-matrix", *["--no-refine"] * large) == 0
 
-    check_run_folder(tmp_path)
+    check_run_folder(tmp_path, refined=not large)
 
 
 def test_a_head_and_neck_case_gives_a_full_set(shared, tmp_path):

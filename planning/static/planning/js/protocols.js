@@ -2,6 +2,10 @@
 
 const PAUSE_MS = 250;
 
+// On a slow line, a person can change a field before this script arrives.
+const wasEdited = (node) => (node.matches("textarea") ? node.value !== node.defaultValue
+  : node.matches("option") && node.selected !== node.defaultSelected && (node.index > 0 || node.defaultSelected));
+
 function follow(part) {
   const watched = document.getElementById(part.dataset.follows);
   const form = watched.closest("form");
@@ -33,6 +37,7 @@ function follow(part) {
   }
 
   watched.addEventListener("input", changed);
+  if ([watched, ...watched.querySelectorAll("*")].some(wasEdited)) changed();
   // Going back restores a form's entries without an input event.
   addEventListener("pageshow", () => {
     if (performance.getEntriesByType("navigation")[0]?.type !== "navigate") changed();

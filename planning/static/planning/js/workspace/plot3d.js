@@ -88,7 +88,8 @@ function turn(event) {
   }[event.key] ?? [];
   if (!zoom || event.ctrlKey || event.metaKey) return;
   event.preventDefault();
-  const [x, y, z] = state.camera ?? EYE;
+  // The camera glides on after a drag, past where Plotly last reported it.
+  const { x, y, z } = sceneOf().getCamera().eye;
   keepEye({ x: zoom * (x * Math.cos(spin) - y * Math.sin(spin)), y: zoom * (x * Math.sin(spin) + y * Math.cos(spin)), z: zoom * (z + tilt) });
   const [u, v, w] = state.camera;
   Plotly.relayout($("plot-3d"), { "scene.camera.eye": { x: u, y: v, z: w } });
