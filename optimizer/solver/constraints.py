@@ -3,24 +3,29 @@
 y is x, then each objective's fall, then δ. Only a working set of the voxel bounds is carried.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import tril
 
-from optimizer.arrays import Floats, Indices
+from optimizer.arrays import Floats, Indices, Mask
 from optimizer.protocol.metrics import geud_gy
-from optimizer.solver.banded import add_transposed_times, add_weighted_gram, stack, times
+from optimizer.solver.banded import add_normal_times, times
 from optimizer.solver.conditions import NO_LINK, Conditions
 from optimizer.solver.lapack import add_gram
 from optimizer.solver.space import Space
+from optimizer.solver.voxel_rows import VoxelRows
 
 _SMALLEST_SCALE = 1e-3
+# So many of the heaviest voxels enter the normal matrix whole: at least, and for each beamlet.
+_EXACT_LEAST, _EXACT_SHARE = 1000, 0.4
 
 
 class Constraints:
     """In order: 0 ≤ x, x ≤ x_max, a few dense constraints, and the working set of voxel bounds."""
 
     def __init__(self, space: Space, conditions: Conditions, working: Indices) -> None:
-        self._space, self._conditions = space, conditions
+        self._conditions = conditions
         self.beamlets = n = space.size
         self.size = n + conditions.falls + 1
         # The roughness is held as a ratio, since its own size varies over decades.
@@ -40,10 +45,9 @@ class Constraints:
         self._write_dense_rows()
 
         self.working = np.empty(0, np.int64)
-        self._slot = np.full(space.problem.influence.matrix.shape[0], -1)
-        self._rows = space.rows(np.empty(0, np.int64))
+        self._rows = VoxelRows(space)
         for geud in conditions.geuds:
-            self._load(geud.rows)
+            self._rows.load(geud.rows)
         self.extend(working)
 
     def _write_dense_rows(self) -> None:
@@ -73,17 +77,12 @@ class Constraints:
         self._jacobian[-falls - 1 : -1, -1] = 1.0
         self._jacobian[-1, -1] = -1.0
 
-    def _load(self, rows: Indices) -> None:
-        fresh = np.unique(rows[self._slot[rows] < 0])
-        self._slot[fresh] = len(self._rows.first) + np.arange(len(fresh))
-        self._rows = stack([self._rows, self._space.rows(fresh)])
-
     def extend(self, bounds: Indices) -> None:
         """Add voxel bounds to the end of the working set."""
-        self._load(self._conditions.voxels.row[bounds])
+        self._rows.load(self._conditions.voxels.row[bounds])
         self.working = np.concatenate([self.working, bounds])
         self._voxels = voxels = self._conditions.voxels[self.working]
-        self._voxel_slot = self._slot[voxels.row]
+        self._voxel_slot = self._rows.slot[voxels.row]
         # What to take off each bound, for each unit of relative safety margin.
         self.margin = np.concatenate(
             [
@@ -97,33 +96,28 @@ class Constraints:
         return np.append(y[self.beamlets : -1], 0.0)[self._voxels.link]
 
     def _by_voxel(self, values: Floats) -> Floats:
-        return np.bincount(self._voxel_slot, values, len(self._rows.first)).astype(np.float64)
+        return np.bincount(self._voxel_slot, values, len(self._rows)).astype(np.float64)
 
     def _by_link(self, values: Floats) -> Floats:
         return np.bincount(self._voxels.link + 1, values, self._conditions.falls + 1)[1:].astype(
             float
         )
 
-    def _transposed(self, by_voxel: Floats) -> Floats:
-        total = np.zeros(self.beamlets)
-        add_transposed_times(total, self._rows, by_voxel)
-        return total
-
     def at(self, y: Floats) -> Floats:
         """Return g(y), and take the derivatives there."""
         n, conditions = self.beamlets, self._conditions
         x = y[:n]
-        dose = times(self._rows, x)
-        self._curvatures: list[tuple[Indices, Floats, float]] = []
+        dose = times(self._rows.whole, x)
+        self._curvatures: list[tuple[Indices, Floats]] = []
         for i, geud in enumerate(conditions.geuds):
-            slots = self._slot[geud.rows]
+            slots = self._rows.slot[geud.rows]
             value = max(geud_gy(dose[slots], geud.a), 1e-12)
             ratio = np.maximum(dose[slots] / value, 1e-9)
             pull = np.zeros(len(dose))
             pull[slots] = geud.sign * ratio ** (geud.a - 1) / len(slots)
-            self._jacobian[i, :n] = self._transposed(pull)
+            self._jacobian[i, :n] = self._rows.transposed_times(pull)
             bend = abs(geud.a - 1) / value
-            self._curvatures.append((slots, bend * ratio ** (geud.a - 2) / len(slots), bend))
+            self._curvatures.append((slots, bend * ratio ** (geud.a - 2) / len(slots)))
         roughness = len(conditions.geuds)
         self._jacobian[roughness, :n] = 2 * (self._smoothing @ x)
         # A gEUD equals its gradient times x, and the roughness half of that.
@@ -135,7 +129,9 @@ class Constraints:
     def times(self, step: Floats) -> Floats:
         """Return J step."""
         x = step[: self.beamlets]
-        voxels = self._voxels.sign * times(self._rows, x)[self._voxel_slot] + self._falls(step)
+        voxels = self._voxels.sign * times(self._rows.whole, x)[self._voxel_slot] + self._falls(
+            step
+        )
         return np.concatenate([-x, x, self._jacobian @ step, voxels])
 
     def transposed_times(self, values: Floats, *, box: bool = True) -> Floats:
@@ -143,30 +139,59 @@ class Constraints:
         n = self.beamlets
         voxels = values[self._first_voxel :]
         total = values[2 * n : self._first_voxel] @ self._jacobian
-        total[:n] += self._transposed(self._by_voxel(self._voxels.sign * voxels))
+        total[:n] += self._rows.transposed_times(self._by_voxel(self._voxels.sign * voxels))
         total[n:-1] += self._by_link(voxels)
         if box:
             total[:n] += values[n : 2 * n] - values[:n]
         return total
 
-    def normal_matrix(self, weights: Floats, multipliers: Floats, dtype: type) -> Floats:
-        """Return the lower triangle of Jᵀ diag(weights) J + Σ multiplier·∇²g."""
-        n = self.beamlets
-        total: Floats = np.zeros((self.size, self.size), dtype)
-        voxels = weights[self._first_voxel :]
-        by_voxel, dense = self._by_voxel(voxels), weights[2 * n : self._first_voxel].copy()
-        for i, (slots, curvature, _) in enumerate(self._curvatures):
+    def _voxel_weights(self, weights: Floats, multipliers: Floats) -> Floats:
+        by_voxel = self._by_voxel(weights[self._first_voxel :])
+        for i, (slots, curvature) in enumerate(self._curvatures):
             # The gEUD's Hessian also has a negative term along its own gradient. The constraint's
             # weight soon dwarfs it, and leaving it out keeps the matrix safely positive.
-            by_voxel[slots] += multipliers[2 * n + i] * curvature
-        add_weighted_gram(total, self._rows, by_voxel)
-        add_gram(total, (np.sqrt(dense)[:, None] * self._jacobian).astype(dtype), 0)
+            by_voxel[slots] += multipliers[2 * self.beamlets + i] * curvature
+        return by_voxel
+
+    def _links(self, weights: Floats, exact: Mask | None = None) -> Floats:
+        """Return the rows of the normal matrix for the falls, as far as voxel bounds give them."""
+        n, voxels = self.beamlets, weights[self._first_voxel :]
+        rows = np.zeros((self._conditions.falls, self.size))
         for link, weight in enumerate(self._by_link(voxels)):
             if weight:
-                total[n + link, :n] += self._transposed(
-                    self._by_voxel(voxels * (self._voxels.link == link))
-                )
-                total[n + link, n + link] += weight
+                linked = self._by_voxel(voxels * (self._voxels.link == link))
+                rows[link, :n] = self._rows.transposed_times(linked, exact)
+                rows[link, n + link] = weight
+        return rows
+
+    def normal_times(self, weights: Floats, multipliers: Floats) -> Callable[[Floats], Floats]:
+        """Return the product with the normal matrix, Jᵀ diag(weights) J + Σ multiplier·∇²g."""
+        n = self.beamlets
+        by_voxel, links = self._voxel_weights(weights, multipliers), self._links(weights)
+        box = weights[:n] + weights[n : 2 * n]
+        roughness = 2 * multipliers[2 * n + len(self._curvatures)]
+
+        def product(step: Floats) -> Floats:
+            x = step[:n]
+            total = (weights[self.dense] * (self._jacobian @ step)) @ self._jacobian
+            total[:n] += box * x + roughness * (self._smoothing @ x) + step[n:-1] @ links[:, :n]
+            total[n:-1] += links @ step
+            add_normal_times(total, self._rows.whole, by_voxel, x)
+            return total
+
+        return product
+
+    def normal_matrix(self, weights: Floats, multipliers: Floats, dtype: type) -> Floats:
+        """Return the lower triangle of a matrix near the normal one, at a fraction of its cost."""
+        n = self.beamlets
+        total: Floats = np.zeros((self.size, self.size), dtype)
+        by_voxel = self._voxel_weights(weights, multipliers)
+        exact = np.zeros(len(by_voxel), bool)
+        count = max(_EXACT_LEAST, round(_EXACT_SHARE * n))
+        exact[np.argsort(-by_voxel, kind="stable")[:count]] = True
+        self._rows.add_gram(total, by_voxel, exact)
+        add_gram(total, (np.sqrt(weights[self.dense])[:, None] * self._jacobian).astype(dtype), 0)
+        total[n:-1] += self._links(weights, exact)
         lower = self._smoothing_lower
         total[lower.row, lower.col] += 2 * multipliers[2 * n + len(self._curvatures)] * lower.data
         total[np.diag_indices(n)] += weights[:n] + weights[n : 2 * n]

@@ -15,6 +15,8 @@ MARGIN = 2e-5  # relative; every fixed bound is met by this much, so that roundi
 _ITERATIONS = 70
 _GAP = 4e-4  # of the prescription
 _TO_BOUNDARY = 0.99
+_PREDICTOR_ERROR, _CORRECTOR_ERROR = 0.3, 0.001
+_CG_STEPS = 30
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -86,18 +88,20 @@ def _direction(
 ) -> tuple[Floats, Floats, Floats]:
     """Return the changes in y, the slacks and the multipliers."""
 
-    def newton(target: Floats | float) -> tuple[Floats, Floats, Floats]:
+    product = constraints.normal_times(multipliers / slack, multipliers)
+
+    def newton(target: Floats | float, error: float) -> tuple[Floats, Floats, Floats]:
         """Aim each slack·multiplier at `target`."""
         aimed = (target + multipliers * residual) / slack
-        dy = _substitute(factor, -cost - constraints.transposed_times(aimed))
+        dy = _solve(product, factor, -cost - constraints.transposed_times(aimed), error)
         moved = constraints.times(dy)
         return dy, -residual - moved, aimed + multipliers * (moved / slack - 1)
 
-    _, ds, dz = newton(0.0)
+    _, ds, dz = newton(0.0, _PREDICTOR_ERROR)
     ds, dz, gap = _room(slack, ds) * ds, _room(multipliers, dz) * dz, slack @ multipliers
     reached = (slack + ds) @ (multipliers + dz)
     # Aiming much below the gap that is asked for would only spoil the matrix.
-    return newton(max(float(reached**2 / gap), 0.3 * _GAP) / len(slack) - ds * dz)
+    return newton(max(float(reached**2 / gap), 0.3 * _GAP) / len(slack) - ds * dz, _CORRECTOR_ERROR)
 
 
 def _room(values: Floats, change: Floats) -> float:
@@ -111,6 +115,27 @@ def _factorise(
     matrix = constraints.normal_matrix(multipliers / slack, multipliers, dtype)
     matrix[np.diag_indices(len(matrix))] *= 1 + 8 * np.finfo(matrix.dtype).eps
     return matrix if cholesky(matrix) else None
+
+
+def _solve(
+    product: Callable[[Floats], Floats], factor: Floats, right_side: Floats, error: float
+) -> Floats:
+    """Conjugate gradients, until the preconditioned residual is `error` of what it was."""
+    solution, residual = np.zeros_like(right_side), right_side.copy()
+    direction = _substitute(factor, residual)
+    size = residual @ direction
+    enough = error**2 * size
+    for _ in range(_CG_STEPS):
+        moved = product(direction)
+        length = size / (direction @ moved)
+        solution += length * direction
+        residual -= length * moved
+        following = _substitute(factor, residual)
+        previous, size = size, residual @ following
+        if not size > enough:
+            break
+        direction = following + size / previous * direction
+    return solution
 
 
 @kernel
