@@ -23,6 +23,14 @@ window.WebSocket = class extends WebSocket {
   }
 };"""
 CAMERA = "document.getElementById('plot-3d')._fullLayout.scene._scene.getCamera().eye"
+CAMERA_AT_REST = f"""async () => {{
+  for (let still = 0, last; still < 10; ) {{
+    await new Promise(requestAnimationFrame);
+    const now = Object.values({CAMERA}).map((value) => value.toFixed(5)).join();
+    [still, last] = [now === last ? still + 1 : 0, now];
+  }}
+  return {CAMERA};
+}}"""
 
 
 def population(events):
@@ -70,8 +78,7 @@ def test_the_plots_move_with_the_search_keep_the_camera_and_catch_up_after_a_bre
     page.mouse.down()
     page.mouse.move(box["x"] + 130, box["y"] + 50, steps=3)
     page.mouse.up()
-    settle(page)
-    turned = page.evaluate(CAMERA)
+    turned = page.evaluate(CAMERA_AT_REST)
     assert turned != pytest.approx(before, abs=0.1)
 
     recorder.record(middle[len(early) :])
@@ -106,6 +113,7 @@ def test_a_click_in_three_dimensions_picks_the_plan_under_the_pointer(run, truth
     expect(page.locator("#plot-3d-wait")).to_be_hidden()
     name = min(truth.names, key=lambda name: truth.objectives(name)[1])
     maximum, rectum, bladder = truth.objectives(name)
+    page.evaluate(CAMERA_AT_REST)
     matrices, scale = page.evaluate(
         """() => { const scene = document.getElementById('plot-3d')._fullLayout.scene._scene;
           const { projection, view, model } = scene.glplot.cameraParams;

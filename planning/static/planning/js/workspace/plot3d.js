@@ -1,13 +1,14 @@
 // The Pareto set in 3-D. Plotly is large, so it loads and redraws after the other views have.
 
 import { extent } from "./chart.js";
-import { $, el, fill, rem, sizeOf, stale } from "./dom.js";
+import { $, debounce, el, fill, rem, sizeOf, stale } from "./dom.js";
 import { axisTitle, describe } from "./format.js";
 import { pick } from "./picking.js";
 import { config, set, state } from "./store.js";
 
 const EYE = [1.45, -1.45, 0.4];
 const REST_MS = 120;
+const GLIDE_MS = 300;
 const LONGEST_WAIT_MS = 1000;
 const OPTIONS = { displayModeBar: false, showSendToCloud: false };
 
@@ -27,20 +28,22 @@ function loadPlotly() {
 
 function traces({ plans: all, axes, objectives }) {
   const plans = all.filter((plan) => !plan.draft);
+  // A stem down to the floor tells the eye where a point is. Unlike a line, an error bar leaves the pointer to its point.
+  const [floor] = rangeOf(2);
+  const stems = (members) => ({
+    type: "data", symmetric: false, array: members.map(() => 0), arrayminus: members.map((plan) => plan.objectives[axes[2]] - floor),
+    color: "#c3ccd6", thickness: 2, width: 0,
+  });
   const trace = (members, marker) => ({
-    type: "scatter3d", mode: "markers", marker, showlegend: false, hoverinfo: "text",
+    type: "scatter3d", mode: "markers", marker, error_z: stems(members), showlegend: false, hoverinfo: "text",
     ...Object.fromEntries(["x", "y", "z"].map((name, place) => [name, members.map((plan) => plan.objectives[axes[place]])])),
     customdata: members.map((plan) => plan.name),
     hovertext: members.map((plan) => describe(plan, objectives).map(literal).join("<br>")),
   });
   const [passing, failing] = [plans.filter((plan) => plan.feasible), plans.filter((plan) => !plan.feasible)];
-  // A line down to the floor tells the eye where a point is.
-  const [floor] = rangeOf(2);
-  const stems = (place) => plans.flatMap((plan) => [plan.objectives[axes[place]], place === 2 ? floor : plan.objectives[axes[place]], null]);
   return [
     trace(passing, { symbol: passing.map((plan) => (plan.clinic ? "diamond" : "circle")), size: 5.5, color: "#5f7891" }),
-    trace(failing, { symbol: "x", size: 3, color: "#a82208" }),
-    { type: "scatter3d", mode: "lines", x: stems(0), y: stems(1), z: stems(2), line: { color: "#c3ccd6", width: 2 }, hoverinfo: "skip", showlegend: false },
+    trace(failing, { symbol: "cross", size: 7, color: "#a82208" }), // Plotly's "x" needs an emoji font
   ];
 }
 
@@ -48,6 +51,8 @@ const rangeOf = (place) => extent(latest.range.filter((plan) => !plan.draft).map
 
 function layout({ axes, objectives }) {
   const [x, y, z] = state.camera ?? EYE;
+  // The camera glides on after a drag, past where Plotly last reported it, so ask where it is.
+  const camera = wired ? sceneOf().getCamera() : { eye: { x, y, z }, center: { x: 0, y: 0, z: -0.25 } };
   const axis = (place) => ({
     title: { text: untagged(axisTitle(objectives[axes[place]])), font: { size: 0.85 * rem() } }, range: rangeOf(place),
     tickfont: { size: 0.75 * rem() }, nticks: 5, gridcolor: "#dce1e7", zeroline: false, showspikes: false,
@@ -59,7 +64,7 @@ function layout({ axes, objectives }) {
     hoverlabel: { bgcolor: "#fff", font: { color: "#1b2430" } }, uirevision: "kept",
     scene: {
       xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), aspectmode: "manual", aspectratio: { x: 1.2, y: 1.2, z: 0.9 },
-      dragmode: "turntable", camera: { eye: { x, y, z }, center: { x: 0, y: 0, z: -0.25 } },
+      dragmode: "turntable", camera,
     },
   };
 }
@@ -88,7 +93,6 @@ function turn(event) {
   }[event.key] ?? [];
   if (!zoom || event.ctrlKey || event.metaKey) return;
   event.preventDefault();
-  // The camera glides on after a drag, past where Plotly last reported it.
   const { x, y, z } = sceneOf().getCamera().eye;
   keepEye({ x: zoom * (x * Math.cos(spin) - y * Math.sin(spin)), y: zoom * (x * Math.sin(spin) + y * Math.cos(spin)), z: zoom * (z + tilt) });
   const [u, v, w] = state.camera;
@@ -107,7 +111,7 @@ function wire(node, lost) {
     under = null;
     set({ hover: null });
   });
-  node.on("plotly_relayout", (change) => change["scene.camera"] && keepEye(change["scene.camera"].eye));
+  node.on("plotly_relayout", debounce(() => keepEye(sceneOf().getCamera().eye), GLIDE_MS));
   node.on("plotly_webglcontextlost", lost);
   const { glplot } = sceneOf();
   const plotlysOwn = glplot.onrender;
