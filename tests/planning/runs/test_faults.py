@@ -29,7 +29,7 @@ from tests.support.data import SMALL_PROTOCOL, small_phantom, small_run_options
 from tests.support.processes import wait_for, web_process, worker_process
 from tests.support.sockets import Watcher
 
-LONG = small_run_options(solves=500)  # long enough to be interrupted
+LONG = small_run_options(solves=200)  # long enough to be interrupted
 ENDLESS = small_run_options(solves=100_000)
 
 
