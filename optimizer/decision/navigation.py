@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from optimizer.arrays import Floats
 from optimizer.errors import InputError
@@ -105,13 +105,13 @@ def _linear_step(
         limits += [value, -value]
     # The aim comes first. The small reward for the sum keeps the blend from being dominated.
     cost = [*(1e-2 * corners[:, others].sum(axis=1)), 1.0, 1e3]
-    solution = linprog(
+    rows.append([1.0] * plans + [0.0, 0.0])
+    # With no integers this is linprog, with less overhead.
+    solution = milp(
         cost,
-        A_ub=rows,
-        b_ub=limits,
-        A_eq=[[1.0] * plans + [0.0, 0.0]],
-        b_eq=[1.0],
-        bounds=[(0.0, 1.0)] * plans + [(-10.0, None), (0.0, None)],
+        constraints=LinearConstraint(rows, [-np.inf] * len(limits) + [1.0], [*limits, 1.0]),
+        bounds=Bounds([0.0] * plans + [-10.0, 0.0], np.inf),
+        options={"presolve": False},
     )
     if not solution.success:
         return None

@@ -4,7 +4,7 @@ import { post } from "./api.js";
 import { $, clamp, el, failure, fill, stale, svg, swatch } from "./dom.js";
 import { fixed, objectiveName, objectivePlaces, signed, withUnit } from "./format.js";
 import { light } from "./picking.js";
-import { PLANS, colourOf, isDone, planNamed, searched, selected, set, state, watch } from "./store.js";
+import { PLANS, colourOf, flush, isDone, planNamed, searched, selected, set, state, watch } from "./store.js";
 
 const STEPS = 200;
 const WARM_AFTER_MS = 1500;
@@ -43,7 +43,8 @@ async function ask(question) {
   }
   asking = false;
   $("sliders").removeAttribute("aria-busy");
-  requestAnimationFrame(draw);
+  flush();
+  draw();
 }
 
 function slide(row) {

@@ -1,6 +1,7 @@
 // Painting one slice: CT, colour wash, isodose lines and contours, all placed in millimetres.
 
 import { DIVERGING, PLASMA, rgb } from "./chart.js";
+import { stale } from "./dom.js";
 
 // The patient's axes across and down the screen, and the one that the plane cuts. +x is the
 // patient's left, +y posterior and +z superior, so z runs up the screen.
@@ -123,33 +124,50 @@ export const isodoseColour = (share) =>
 // Green carries most of a colour's lightness.
 const isLight = (hex) => parseInt(hex.slice(3, 5), 16) > 150;
 
-export function paint(canvas, { size, grid, plane, place, anatomy, dose, scale, layers, colours }) {
-  const { across, down } = PLANES[plane];
-  const ratio = devicePixelRatio;
-  [canvas.width, canvas.height] = [Math.round(size.width * ratio), Math.round(size.height * ratio)];
-  const context = canvas.getContext("2d", { willReadFrequently: true });
-  const mm = new DOMMatrix().scale(ratio).multiply(place);
-  const voxels = mm.translate(grid.origin_mm[across], grid.origin_mm[down]).scale(grid.spacing_mm[across], grid.spacing_mm[down]);
-  const show = (image, matrix) => {
-    context.setTransform(matrix);
-    context.drawImage(image, -0.5, -0.5);
-    context.resetTransform();
-  };
-  const stroke = (path, matrix, colour, width) => {
-    const placed = new Path2D();
-    placed.addPath(path, matrix);
-    Object.assign(context, { strokeStyle: colour, lineWidth: width * ratio, lineJoin: "bevel" });
-    context.stroke(placed);
-  };
-  if (anatomy?.ct) show(anatomy.ct, mm.translate(...anatomy.image.first_mm).scale(...anatomy.image.pixel_mm));
-  if (dose && layers.includes("wash")) show(washPicture(dose, scale), voxels.scale(1 / FINER));
-  if (dose && layers.includes("lines") && !scale.difference) {
-    for (const share of ISODOSES) stroke(isodose(dose, share * scale.full_gy), voxels, isodoseColour(share), 1);
-  }
-  for (const loop of (layers.includes("contours") && anatomy?.outlines.toReversed()) || []) {
+const contextOf = (canvas) => canvas.getContext("2d", { willReadFrequently: true });
+
+function show(context, image, matrix) {
+  context.setTransform(matrix);
+  context.drawImage(image, -0.5, -0.5);
+  context.resetTransform();
+}
+
+function stroke(context, path, matrix, colour, width) {
+  const placed = new Path2D();
+  placed.addPath(path, matrix);
+  Object.assign(context, { strokeStyle: colour, lineWidth: width * devicePixelRatio, lineJoin: "bevel" });
+  context.stroke(placed);
+}
+
+function anatomyLayers({ width, height }, mm, anatomy, colours) {
+  const [ct, contours] = [new OffscreenCanvas(width, height), new OffscreenCanvas(width, height)];
+  const [under, over] = [contextOf(ct), contextOf(contours)];
+  if (anatomy?.ct) show(under, anatomy.ct, mm.translate(...anatomy.image.first_mm).scale(...anatomy.image.pixel_mm));
+  for (const loop of anatomy?.outlines.toReversed() ?? []) {
     if (!colours[loop.name]) continue;
     loop.path ??= outline(loop.mm);
-    stroke(loop.path, mm, isLight(colours[loop.name]) ? "#000000a0" : "#ffffff90", 3);
-    stroke(loop.path, mm, colours[loop.name], 1.8);
+    stroke(over, loop.path, mm, isLight(colours[loop.name]) ? "#000000a0" : "#ffffff90", 3);
+    stroke(over, loop.path, mm, colours[loop.name], 1.8);
   }
+  return { ct, contours };
+}
+
+// Picking or blending plans changes only the dose, so what lies under and over it is kept.
+const kept = new WeakMap();
+
+export function paint(canvas, { size, grid, plane, place, anatomy, dose, scale, layers, colours }) {
+  const { across, down } = PLANES[plane];
+  const [width, height] = [size.width, size.height].map((length) => Math.max(Math.round(length * devicePixelRatio), 1));
+  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+  const context = contextOf(canvas);
+  const mm = new DOMMatrix().scale(devicePixelRatio).multiply(place);
+  const voxels = mm.translate(grid.origin_mm[across], grid.origin_mm[down]).scale(grid.spacing_mm[across], grid.spacing_mm[down]);
+  if (stale(context, width, height, String(mm), anatomy, JSON.stringify(colours))) kept.set(canvas, anatomyLayers(canvas, mm, anatomy, colours));
+  context.clearRect(0, 0, width, height);
+  context.drawImage(kept.get(canvas).ct, 0, 0);
+  if (dose && layers.includes("wash")) show(context, washPicture(dose, scale), voxels.scale(1 / FINER));
+  if (dose && layers.includes("lines") && !scale.difference) {
+    for (const share of ISODOSES) stroke(context, isodose(dose, share * scale.full_gy), voxels, isodoseColour(share), 1);
+  }
+  if (layers.includes("contours")) context.drawImage(kept.get(canvas).contours, 0, 0);
 }

@@ -45,7 +45,8 @@ export function set(patch) {
   }
 }
 
-function flush() {
+/** Redraw what has changed. An answer that the user is waiting for need not wait for a frame too. */
+export function flush() {
   const keys = new Set(changed);
   changed.clear();
   for (const watcher of watchers) {
