@@ -1,6 +1,6 @@
 """What the fast inner solve costs in hypervolume, beside converged float64 solves.
 
-python -m benchmarks.convergence [CASE]      # the default case needs benchmarks.speed first
+python -m benchmarks.convergence [CASE]
 """
 
 import sys
@@ -17,7 +17,7 @@ from optimizer.evolution.settings import SearchSettings, Tuning
 SEEDS = 10
 
 
-def main(case: str = "tg119-peer") -> int:
+def main(case: str = "eclipse") -> int:
     problem, sets = problem_of(case), []
     runs = [(converged, seed) for converged in (False, True) for seed in range(1, SEEDS + 1)]
     for converged, seed in tqdm(runs, disable=None):

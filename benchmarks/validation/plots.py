@@ -10,15 +10,19 @@ from matplotlib.figure import Figure
 
 from optimizer.arrays import Floats
 
-_PANELS = {
+# Methods that ignore the protocol range far wider, so they get axes of their own.
+_GUIDED = {
     "default": "Ours",
     "refined": "Ours, refined",
     "no-epsilon": "Without ε",
     "long-no-epsilon": "Long run without ε",
-    "no-protocol": "Without protocol objectives",
-    "neither": "Without either",
-    "ga": "Standard GA",
     "nsga2": "NSGA-II",
+    "random": "Random genes",
+}
+_UNGUIDED = {
+    "no-protocol": "No protocol objectives",
+    "neither": "Nor ε",
+    "ga": "Standard GA",
 }
 
 
@@ -31,8 +35,9 @@ def draw_all(
     """Draw the first seed's population after each stage, and its set by each method."""
     after = {f"After stage {n}, solve {s['solve']}": np.array(s["set"]) for n, s in stages.items()}
     _draw(after, objectives, len(after), folder / "stages.png")
-    by_method = {title: sets[m][min(sets[m])] for m, title in _PANELS.items() if m in sets}
-    _draw(by_method, objectives, 4, folder / "methods.png")
+    for name, titles in (("methods", _GUIDED), ("unguided", _UNGUIDED)):
+        if panels := {title: sets[m][min(sets[m])] for m, title in titles.items() if m in sets}:
+            _draw(panels, objectives, 3, folder / f"{name}.png")
 
 
 def _draw(panels: Mapping[str, Floats], objectives: Sequence[str], across: int, path: Path) -> None:

@@ -23,6 +23,23 @@ _PAIRS = (
     ("Refinement on against off", "refined", "default"),
 )
 
+_PAPER = {
+    "Stage 1 ended at solve": "10",
+    "Stage 2 ended at solve": "53",
+    "Plans with ε": "13.2",
+    "Plans without ε": "68.7",
+    "Acceptable with protocol objectives, %": "100",
+    "Acceptable without them, %": "4.4",
+    "Runs without them that had one, %": "68",
+}
+_PAPER_DOMINATION_PCT = {
+    ("neither", "ga"): "11.3 against 0.04",
+    ("default", "no-epsilon"): "1.73 against 0.17",
+    ("default", "no-protocol"): "no difference",
+    ("long-no-epsilon", "default"): "0.20; 0.14",
+    ("long", "long-no-epsilon"): "0.009 against 0.004; 0.005 against 0.028",
+}
+
 
 class Runs:
     """One case's runs. A set is [plan, objective], with a last column of 1 for acceptable."""
@@ -74,9 +91,11 @@ def _comparisons(cases: dict[str, Runs]) -> str:
             ]
             digits = 3 if first == "long" else 2
             volumes = hypervolumes([_acceptable(points) for points in ours + theirs])
+            named = case == next(iter(cases))
             rows.append(
                 [
-                    title if not rows or case == next(iter(cases)) else "",
+                    title if named else "",
+                    _PAPER_DOMINATION_PCT.get((first, second), "") if named else "",
                     case,
                     len(ours),
                     _figure([domination_pct(a, b) for a, b in pairs], digits),
@@ -85,8 +104,8 @@ def _comparisons(cases: dict[str, Runs]) -> str:
                     _figure(volumes[len(ours) :], 3),
                 ]
             )
-    heads = ["First against second", "Case", "Seeds", "First dominates, %", "Second dominates, %"]
-    return _table([*heads, "Hypervolume, first", "Second"], rows)
+    heads = ["First against second", "The paper, %", "Case", "Seeds", "First dominates, %"]
+    return _table([*heads, "Second dominates, %", "Hypervolume, first", "Second"], rows)
 
 
 def _populations(cases: dict[str, Runs]) -> str:
@@ -122,7 +141,8 @@ def _populations(cases: dict[str, Runs]) -> str:
         }
 
     columns = [column(runs) for runs in cases.values()]
-    return _table(["", *cases], [[name, *(c[name] for c in columns)] for name in columns[0]])
+    rows = [[name, _PAPER.get(name, ""), *(c[name] for c in columns)] for name in columns[0]]
+    return _table(["", "The paper", *cases], rows)
 
 
 def _clinic(record: dict[str, Any]) -> str:
