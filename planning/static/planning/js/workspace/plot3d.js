@@ -32,7 +32,7 @@ function traces({ plans: all, axes, objectives }) {
   const [floor] = rangeOf(2);
   const stems = (members) => ({
     type: "data", symmetric: false, array: members.map(() => 0), arrayminus: members.map((plan) => plan.objectives[axes[2]] - floor),
-    color: "#c3ccd6", thickness: 2, width: 0,
+    color: "#9aa7b5", thickness: 2, width: 0,
   });
   const trace = (members, marker) => ({
     type: "scatter3d", mode: "markers", marker, error_z: stems(members), showlegend: false, hoverinfo: "text",
