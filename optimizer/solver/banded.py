@@ -4,7 +4,6 @@ With beamlets ordered by leaf row, a voxel's doses fall in one such range. Produ
 column indices, and run on the processor's vector units.
 """
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,13 +41,19 @@ def take_rows(
     return banded
 
 
-def stack(parts: Sequence[Banded]) -> Banded:
-    widths = np.concatenate([[0], *(np.diff(part.start) for part in parts)])
-    return Banded(
-        np.concatenate([part.values for part in parts]),
-        np.cumsum(widths),
-        np.concatenate([part.first for part in parts]),
-    )
+def extended(rows: Banded, more: Banded) -> Banded:
+    """Append in place where there is room, since copying all rows each time is slow.
+
+    `rows` stays valid, but may be extended only once.
+    """
+    values, used = rows.values, rows.start[-1]
+    needed = used + len(more.values)
+    if needed > len(values):
+        values = np.empty(2 * needed, values.dtype)
+        values[:used] = rows.values[:used]
+    values[used:needed] = more.values
+    start = np.concatenate([rows.start, used + more.start[1:]])
+    return Banded(values, start, np.concatenate([rows.first, more.first]))
 
 
 @kernel

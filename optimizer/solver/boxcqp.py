@@ -9,11 +9,12 @@ their bounds, solve for the others, and exchange those whose value or multiplier
 Both kinds of set can cycle, so the step is taken only as far as the true objective falls.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.arrays import Floats, Indices, Mask
+from optimizer.arrays import Floats, Indices
 from optimizer.solver.banded import (
     Banded,
     add_normal_times,
@@ -30,6 +31,7 @@ from optimizer.solver.blocks import (
     precondition,
     settle,
 )
+from optimizer.solver.conjugate import conjugate_gradients
 
 _MOMENTUM = 0.7  # the next solve starts from this much of the last step, repeated
 
@@ -187,8 +189,12 @@ def _box_step(
         multipliers = gradient + _hessian_times(quadratic, rows, weights, end - x)
         free = ~(((end <= 0) & (multipliers > 0)) | ((end >= x_max) & (multipliers < 0)))
         factors = factorise(blocks, edges, free, effort.jitter)
-        step, residual = _conjugate_gradients(
-            quadratic, rows, weights, factors, free, -multipliers, effort
+        step, residual = conjugate_gradients(
+            partial(_hessian_times, quadratic, rows, weights),
+            partial(precondition, factors, edges, free),
+            -multipliers,
+            effort.cg_residual,
+            effort.cg_steps,
         )
         start, change = end, -residual - multipliers
         for retreat in range(effort.retreats + 1):
@@ -208,31 +214,3 @@ def _hessian_times(quadratic: Quadratic, rows: Banded, weights: Floats, vector: 
     product = symmetric_times(quadratic.hessian, vector)
     add_normal_times(product, rows, weights, vector)
     return product
-
-
-def _conjugate_gradients(
-    quadratic: Quadratic,
-    rows: Banded,
-    weights: Floats,
-    factors: Floats,
-    free: Mask,
-    right_side: Floats,
-    effort: Effort,
-) -> tuple[Floats, Floats]:
-    solution, residual = np.zeros_like(right_side), right_side.copy()
-    direction = precondition(factors, quadratic.edges, free, residual)
-    size = dot(residual, direction)
-    enough = effort.cg_residual * size
-    for _ in range(effort.cg_steps):
-        product = _hessian_times(quadratic, rows, weights, direction)
-        curvature = dot(direction, product)
-        if curvature <= 0:
-            break
-        solution += size / curvature * direction
-        residual -= size / curvature * product
-        following = precondition(factors, quadratic.edges, free, residual)
-        previous, size = size, dot(residual, following)
-        if size <= enough:
-            break
-        direction = following + size / previous * direction
-    return solution, residual

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from optimizer.arrays import Floats, Indices
 from optimizer.solver.banded import add_scaled, dot, kernel
+from optimizer.solver.conjugate import conjugate_gradients
 from optimizer.solver.constraints import Constraints
 from optimizer.solver.lapack import cholesky
 
@@ -93,7 +95,10 @@ def _direction(
     def newton(target: Floats | float, error: float) -> tuple[Floats, Floats, Floats]:
         """Aim each slack·multiplier at `target`."""
         aimed = (target + multipliers * residual) / slack
-        dy = _solve(product, factor, -cost - constraints.transposed_times(aimed), error)
+        right_side = -cost - constraints.transposed_times(aimed)
+        dy, _ = conjugate_gradients(
+            product, partial(_substitute, factor), right_side, error**2, _CG_STEPS
+        )
         moved = constraints.times(dy)
         return dy, -residual - moved, aimed + multipliers * (moved / slack - 1)
 
@@ -115,27 +120,6 @@ def _factorise(
     matrix = constraints.normal_matrix(multipliers / slack, multipliers, dtype)
     matrix[np.diag_indices(len(matrix))] *= 1 + 8 * np.finfo(matrix.dtype).eps
     return matrix if cholesky(matrix) else None
-
-
-def _solve(
-    product: Callable[[Floats], Floats], factor: Floats, right_side: Floats, error: float
-) -> Floats:
-    """Conjugate gradients, until the preconditioned residual is `error` of what it was."""
-    solution, residual = np.zeros_like(right_side), right_side.copy()
-    direction = _substitute(factor, residual)
-    size = residual @ direction
-    enough = error**2 * size
-    for _ in range(_CG_STEPS):
-        moved = product(direction)
-        length = size / (direction @ moved)
-        solution += length * direction
-        residual -= length * moved
-        following = _substitute(factor, residual)
-        previous, size = size, residual @ following
-        if not size > enough:
-            break
-        direction = following + size / previous * direction
-    return solution
 
 
 @kernel

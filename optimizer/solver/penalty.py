@@ -9,9 +9,9 @@ from optimizer.solver.banded import (
     Banded,
     add_transposed_times,
     add_weighted_gram,
+    extended,
     lower_triangle,
     packed,
-    stack,
 )
 from optimizer.solver.boxcqp import FAST, TIGHT, Hinges, Quadratic, boxcqp
 from optimizer.solver.space import X_MAX, Space
@@ -97,7 +97,7 @@ class Penalty:
         if fresh[:room]:
             self._guarded.update(fresh[:room])
             banded, units = self._take(np.array(fresh[:room]))
-            self.rows = Rows(stack([self.rows.banded, banded]), np.append(self.rows.units, units))
+            self.rows = Rows(extended(self.rows.banded, banded), np.append(self.rows.units, units))
 
     def solve(self, genes: Floats, start: Floats, rows: Rows) -> Floats:
         """Return the minimiser, given `rows` as they were when the individual was bred."""

@@ -7,6 +7,7 @@ from optimizer.solver.banded import (
     Banded,
     add_transposed_times,
     add_weighted_gram,
+    extended,
     kernel,
     row_of,
     squared_norm,
@@ -31,8 +32,8 @@ class VoxelRows:
         fresh = np.unique(rows[self.slot[rows] < 0])
         self.slot[fresh] = len(self) + np.arange(len(fresh))
         added = self._space.rows(fresh)
-        self.whole = _extended(self.whole, added)
-        self._cores = _extended(self._cores, _cores_of(added))
+        self.whole = extended(self.whole, added)
+        self._cores = extended(self._cores, _cores_of(added))
 
     def transposed_times(self, factors: Floats, exact: Mask | None = None) -> Floats:
         """Return Bᵀ factors. Given `exact`, the other rows count by their cores."""
@@ -51,18 +52,6 @@ class VoxelRows:
         for group in (narrow, ~narrow):
             add_weighted_gram(total, self._cores, weights * (group & ~exact))
         add_weighted_gram(total, self.whole, weights * exact)
-
-
-def _extended(rows: Banded, more: Banded) -> Banded:
-    """Append in place where there is room, since copying all rows each time is slow."""
-    values, used = rows.values, rows.start[-1]
-    needed = used + len(more.values)
-    if needed > len(values):
-        values = np.empty(2 * needed, values.dtype)
-        values[:used] = rows.values[:used]
-    values[used:needed] = more.values
-    start = np.concatenate([rows.start, used + more.start[1:]])
-    return Banded(values, start, np.concatenate([rows.first, more.first]))
 
 
 def _cores_of(rows: Banded) -> Banded:

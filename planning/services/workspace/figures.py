@@ -1,6 +1,7 @@
 """What the page shows of a run and of each plan, beyond what the search reported."""
 
 import json
+from dataclasses import asdict
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -81,7 +82,7 @@ def dose_json(problem: Problem, dose_gy: Floats, fluence: Floats | None = None) 
     return {
         "objectives": list(score.objectives),
         "feasible": score.feasible,
-        "criteria": [vars(criterion) for criterion in score.criteria],
+        "criteria": [asdict(criterion) for criterion in score.criteria],
         "gap_gy": None,
         "dvh": dvh_json(problem.protocol, dose_gy),
         "figures": _figures(problem, dose_gy, fluence),

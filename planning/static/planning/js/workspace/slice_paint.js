@@ -30,11 +30,13 @@ export function cut(terms, grid, plane, step) {
   return { width, height, dose_gy };
 }
 
+const contextOf = (canvas) => canvas.getContext("2d", { willReadFrequently: true });
+
 function picture(width, height, colour) {
   const image = new ImageData(width, height);
   colour(image.data);
   const canvas = new OffscreenCanvas(width, height);
-  canvas.getContext("2d", { willReadFrequently: true }).putImageData(image, 0, 0);
+  contextOf(canvas).putImageData(image, 0, 0);
   return canvas;
 }
 
@@ -123,8 +125,6 @@ export const isodoseColour = (share) =>
 
 // Green carries most of a colour's lightness.
 const isLight = (hex) => parseInt(hex.slice(3, 5), 16) > 150;
-
-const contextOf = (canvas) => canvas.getContext("2d", { willReadFrequently: true });
 
 function show(context, image, matrix) {
   context.setTransform(matrix);
