@@ -49,10 +49,10 @@ def clean(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).split())
 
 
-def check_row_count(count: int) -> None:
-    if count > MAX_ROWS:
+def check_row_count(count: int, max_rows: int = MAX_ROWS) -> None:
+    if count > max_rows:
         raise InputError(
-            f"The protocol has more than the limit of {MAX_ROWS} rows. Keep one protocol a file."
+            f"The protocol has more than the limit of {max_rows} rows. Keep one protocol a file."
         )
 
 
@@ -111,10 +111,10 @@ def _legacy_encoding(data: bytes) -> str:
     return "cp1252"
 
 
-def text_lines(text: str) -> tuple[list[str], tuple[str, ...]]:
+def text_lines(text: str, max_rows: int = MAX_ROWS) -> tuple[list[str], tuple[str, ...]]:
     """Return a text's lines, and the separators that it may use."""
     lines = io.StringIO(text.translate(_INVISIBLE), newline=None).readlines()
-    check_row_count(sum(1 for line in lines if line.strip(' \t\n,;|"')))
+    check_row_count(sum(1 for line in lines if line.strip(' \t\n,;|"')), max_rows)
     if lines and (declared := re.fullmatch(r'"?sep=([^"\n])"?[,;]*\n?', lines[0], re.IGNORECASE)):
         return ["\n", *lines[1:]], (declared[1],)
     return lines, SEPARATORS

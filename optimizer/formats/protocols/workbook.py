@@ -8,7 +8,7 @@ from collections import defaultdict
 from typing import Any
 
 from optimizer.errors import InputError
-from optimizer.formats.protocols.cells import MAX_COLUMNS, Row, check_row_count, clean
+from optimizer.formats.protocols.cells import MAX_COLUMNS, MAX_ROWS, Row, check_row_count, clean
 from optimizer.formats.protocols.marks import footnote, struck
 from optimizer.protocol.metrics import number
 
@@ -20,7 +20,7 @@ _DIGITS = r"General|[0#?][0#?.,]*(?:E[+-]0+)?"
 _FORMAT = re.compile(rf'"[^"]*"|\[[^\]]*\]|[\\_*].|{_DIGITS}|.')
 
 
-def read_sheets(data: bytes) -> dict[str, list[Row]]:
+def read_sheets(data: bytes, max_rows: int = MAX_ROWS) -> dict[str, list[Row]]:
     """Return the rows that are not blank, for each visible sheet that has any."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -36,7 +36,7 @@ def read_sheets(data: bytes) -> dict[str, list[Row]]:
                 )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter
-            return _sheets(data)
+            return _sheets(data, max_rows)
     except InputError:
         raise
     except Exception as error:  # openpyxl raises whatever its zip and XML readers do
@@ -57,12 +57,12 @@ def _spanned_cells(archive: zipfile.ZipFile) -> int:
     return count
 
 
-def _sheets(data: bytes) -> dict[str, list[Row]]:
+def _sheets(data: bytes, max_rows: int) -> dict[str, list[Row]]:
     from openpyxl import load_workbook
 
     formulas = load_workbook(io.BytesIO(data), read_only=True)
     typed = {
-        sheet.title: _typed(sheet)
+        sheet.title: _typed(sheet, max_rows)
         for sheet in formulas.worksheets
         if sheet.sheet_state == "visible"
     }
@@ -71,7 +71,7 @@ def _sheets(data: bytes) -> dict[str, list[Row]]:
     return {title: _rows(shown[title], cells) for title, cells in typed.items() if cells}
 
 
-def _typed(sheet: Any) -> dict[tuple[int, int], object]:
+def _typed(sheet: Any, max_rows: int) -> dict[tuple[int, int], object]:
     """Return what was typed in each cell that is not empty, by its row and column."""
     sheet.reset_dimensions()  # The size that a file declares may be wrong, and would cut rows off.
     typed: dict[tuple[int, int], object] = {}
@@ -82,7 +82,7 @@ def _typed(sheet: Any) -> dict[tuple[int, int], object]:
         cells = enumerate(row[:MAX_COLUMNS], 1)
         if filled := {(place, at): value for at, value in cells if value not in (None, "")}:
             typed |= filled
-            check_row_count(count := count + 1)
+            check_row_count(count := count + 1, max_rows)
     return typed
 
 
