@@ -7,6 +7,7 @@ from importlib import import_module as _import_module
 from typing import Any as _Any
 
 _HOMES = {
+    "Arc": "dose.arcs",
     "BeamSetup": "dose.beams",
     "AmbiguousInputError": "errors",
     "BeamGeometry": "dose.beams",

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from optimizer.anatomy.grid import Grid
 from optimizer.anatomy.model import Anatomy
 from optimizer.arrays import Floats
+from optimizer.dose.arcs import Arc
 from optimizer.dose.influence import Influence
 
 DOSE_LEFT_OUT = "The RTDOSE was left out."  # starts the warning that says why
@@ -30,6 +31,7 @@ class SourcePlan:
     isocentre_mm: tuple[float, float, float] | None = None
     prescription_gy: float | None = None
     fractions: int | None = None
+    arcs: tuple[Arc, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

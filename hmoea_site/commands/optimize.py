@@ -12,7 +12,12 @@ from typing import Any
 from hmoea_site.commands._case import add_case_arguments, case_from
 from hmoea_site.commands._options import add_map_option, mapping_from
 from hmoea_site.commands._protocol import reading_from, with_aliases
-from optimizer.dose.beam_notation import parse_beamlet_mm, parse_gantry_deg, parse_point_mm
+from optimizer.dose.beam_notation import (
+    parse_arcs,
+    parse_beamlet_mm,
+    parse_gantry_deg,
+    parse_point_mm,
+)
 from optimizer.dose.beams import BeamSetup
 from optimizer.errors import InputError
 from optimizer.evolution.events import Result
@@ -37,6 +42,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--solves", type=int, default=200, metavar="N", help="the search's budget; default 200")
     add("--no-refine", action="store_true", help="give the search's plans as they are")
     add("--beams", metavar="N|A,B,...", help="how many, or their gantry angles; default 7")
+    add(
+        "--arc",
+        action="extend",
+        nargs="+",
+        metavar="full|FROM:TO",
+        help="one or two arcs in place of beams, clockwise; add :ccw, or @DEG for the collimator",
+    )
     add("--beamlet", metavar="WxH", help="in mm, along and across the leaves; default 6x10")
     add("--grid", type=float, metavar="MM", help="default 3, or the case's voxels if coarser")
     add("--isocentre", metavar="X,Y,Z", help="in mm, as in DICOM; default the targets' centroid")
@@ -63,6 +75,11 @@ def run(args: argparse.Namespace) -> int:
     reading, mapping = reading_from(args.protocol, args), mapping_from(args)
     _check_writable(args.out)
     case = case_from(args)
+    if case.influence and setup.arcs:
+        raise InputError(
+            "The case has its own matrix, whose beams are fixed. Leave out --arc, or import the "
+            "case without the matrix."
+        )
     protocol, mapping = reading.checked(), with_aliases(mapping, reading, case)
     began = time.perf_counter()
     problem = prepare(case, protocol, mapping=mapping, setup=setup)
@@ -91,18 +108,22 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _setup_from(args: argparse.Namespace) -> BeamSetup:
-    parsers: dict[str, tuple[str, Callable[[str], Any]]] = {
+    parsers: dict[str, tuple[str, Callable[[Any], Any]]] = {
+        "arc": ("arcs", parse_arcs),
         "beams": ("gantry_deg", partial(parse_gantry_deg, commas_separate=True)),
         "beamlet": ("beamlet_mm", parse_beamlet_mm),
         "isocentre": ("isocentre_mm", partial(parse_point_mm, commas_separate=True)),
     }
+    if args.arc and args.beams:
+        raise InputError("A run has fixed beams or arcs. Give --beams or --arc, and not both.")
     given = {}
     for flag, (field, parse) in parsers.items():
         if (text := getattr(args, flag)) is not None:
             try:
                 given[field] = parse(text)
             except InputError as error:
-                raise InputError(f"--{flag} {text!r} cannot be read. {error}") from None
+                typed = " ".join(text) if flag == "arc" else text
+                raise InputError(f"--{flag} {typed!r} cannot be read. {error}") from None
     return BeamSetup(grid_mm=args.grid, **given)
 
 

@@ -17,10 +17,13 @@ def explained(protocol: BoundProtocol, structure: str, metric: Metric) -> list[s
 
 
 def beam_text(case: Case, influence: Influence) -> str:
-    """Say how many beams there are, and of what energy."""
-    count = influence.beamlets.beam_count
+    """Say how many beams or arcs there are, and of what energy."""
+    geometry = influence.beamlets.geometry
+    count, kind = influence.beamlets.beam_count, "beam"
+    if geometry and geometry.arcs:
+        count, kind = len(geometry.arcs), "arc"
     source = "the case's own matrix, energy unknown" if case.influence else influence.machine.name
-    return f"{count} beam{'s' * (count != 1)}, {source}"
+    return f"{count} {kind}{'s' * (count != 1)}, {source}"
 
 
 def _region(protocol: BoundProtocol, name: str) -> str:

@@ -1,10 +1,15 @@
 """Beam settings as people type them, in a form or on the command line."""
 
 import re
+from collections.abc import Sequence
 
+from optimizer.dose.arcs import COLLIMATOR_DEG, Arc, check_arcs
 from optimizer.dose.beams import equally_spaced_deg
 from optimizer.dose.layout import MAX_BEAMS
 from optimizer.errors import InputError
+
+_DEG = r"(\d+(?:[.,]\d+)?)°?"
+_ARC = re.compile(rf"(?:full|{_DEG}:{_DEG})(?::(cw|ccw|cc))?(?:@{_DEG})?")
 
 
 def parse_gantry_deg(text: str, *, commas_separate: bool = False) -> tuple[float, ...]:
@@ -18,6 +23,38 @@ def parse_gantry_deg(text: str, *, commas_separate: bool = False) -> tuple[float
             f"Give a count from 1 to {MAX_BEAMS}. For one gantry angle, end it with a comma."
         )
     return equally_spaced_deg(int(numbers[0]))
+
+
+def parse_arcs(texts: Sequence[str]) -> tuple[Arc, ...]:
+    """Read `full` or `FROM:TO`, then perhaps `:cw` or `:ccw`, then perhaps `@COLLIMATOR`."""
+    arcs: list[Arc] = []
+    for text in texts:
+        if not (found := _ARC.fullmatch(re.sub(r"\s*([:@°])\s*", r"\1", text.strip().lower()))):
+            raise InputError(
+                f"{text!r} is not an arc. Write full, or gantry angles such as 210:150. Add :ccw "
+                "to turn anticlockwise, and @30 to set the collimator."
+            )
+        start, stop, collimator = (
+            None if deg is None else float(deg.replace(",", ".")) for deg in found.group(1, 2, 4)
+        )
+        clockwise = found[3] in (None, "cw")
+        if start is None or stop is None:
+            if arcs and not found[3]:  # a second full arc runs back
+                clockwise = not arcs[-1].clockwise
+            start, stop = (Arc.start_deg, Arc.stop_deg)[:: 1 if clockwise else -1]
+        if collimator is None:
+            collimator = (-arcs[-1].collimator_deg % 360.0) if arcs else COLLIMATOR_DEG
+        arcs.append(
+            Arc(start_deg=start, stop_deg=stop, clockwise=clockwise, collimator_deg=collimator)
+        )
+    check_arcs(arcs)
+    return tuple(arcs)
+
+
+def arc_text(arc: Arc) -> str:
+    """Return what `parse_arcs` reads as this arc."""
+    way = "" if arc.clockwise else ":ccw"
+    return f"{arc.start_deg:g}:{arc.stop_deg:g}{way}@{arc.collimator_deg:g}"
 
 
 def parse_point_mm(text: str, *, commas_separate: bool = False) -> tuple[float, float, float]:

@@ -1,11 +1,12 @@
 """Where the beams are, and how each is cut into beamlets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from optimizer.arrays import Floats, Indices
+from optimizer.dose.arcs import Arc, arcs_from_json
 
 
 def equally_spaced_deg(count: int) -> tuple[float, ...]:
@@ -20,11 +21,18 @@ class BeamSetup:
     beamlet_mm: tuple[float, float] = (6.0, 10.0)  # along leaf travel, then across the leaves
     grid_mm: float | None = None  # None: 3 mm, or the case's own voxels where they are coarser
     isocentre_mm: tuple[float, float, float] | None = None  # None: the targets' centroid
+    arcs: tuple[Arc, ...] = ()  # with any, `gantry_deg` is unused
+
+    def __repr__(self) -> str:
+        # Stored matrices are named by this, so a later field shows only where it is used.
+        shown = (f for k, f in enumerate(fields(self)) if k < 4 or getattr(self, f.name))
+        return f"BeamSetup({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in shown)})"
 
 
 def setup_from_json(data: dict[str, Any]) -> BeamSetup:
     """Read back a setup's fields, as a run folder and the database store them."""
     given: dict[str, Any] = {key: tuple(x) if isinstance(x, list) else x for key, x in data.items()}
+    given["arcs"] = arcs_from_json(data.get("arcs", ()))
     return BeamSetup(**given)
 
 
@@ -37,6 +45,7 @@ class BeamGeometry:
     beamlet_mm: tuple[float, float]
     centres_mm: Floats  # (beamlets, 2): X (leaf travel) and Y of the collimator, at the isocentre
     source_axis_mm: float = 1000.0
+    arcs: tuple[Arc, ...] = ()  # with any, each beam stands for a sector of them
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from optimizer.anatomy.model import Anatomy
-from optimizer.arrays import Indices
+from optimizer.arrays import Floats, Indices
+from optimizer.dose.arcs import check_arcs, directions_deg
 from optimizer.dose.axes import beam_axes, beams_eye_view
 from optimizer.dose.beams import BeamGeometry, Beamlets, BeamSetup
 from optimizer.errors import InputError
@@ -24,7 +25,8 @@ _Point = tuple[float, float, float]
 
 def check_setup(setup: BeamSetup) -> None:
     """Refuse settings that no case could be planned with."""
-    if not 1 <= len(setup.gantry_deg) <= MAX_BEAMS:
+    check_arcs(setup.arcs)
+    if not (setup.arcs or 1 <= len(setup.gantry_deg) <= MAX_BEAMS):
         raise InputError(f"There are {len(setup.gantry_deg)} beams. Give 1 to {MAX_BEAMS}.")
     if not all(map(math.isfinite, (*setup.gantry_deg, *(setup.isocentre_mm or ())))):
         raise InputError("A gantry angle or the isocentre is not a number. Give finite numbers.")
@@ -54,10 +56,23 @@ def cover_target(anatomy: Anatomy, target_voxels: Indices, setup: BeamSetup) -> 
     points_mm = anatomy.grid.centres_mm(target_voxels)
     x, y, z = map(float, setup.isocentre_mm or points_mm.mean(axis=0))
     offsets_mm = points_mm - (x, y, z)
+    angles = setup.gantry_deg
+    if setup.arcs:
+        glimpses = _covering(anatomy, offsets_mm, directions_deg(setup.arcs, math.inf), setup)
+        angles = directions_deg(setup.arcs, sum(map(len, glimpses)) / len(glimpses))
+    cells = _covering(anatomy, offsets_mm, angles, setup)
+    beamlets = _beamlets(cells, angles, (x, y, z), setup.beamlet_mm)
+    assert beamlets.geometry is not None
+    return replace(beamlets, geometry=replace(beamlets.geometry, arcs=setup.arcs))
+
+
+def _covering(
+    anatomy: Anatomy, offsets_mm: Floats, gantry_deg: Sequence[float], setup: BeamSetup
+) -> list[Indices]:
     size_mm = np.array(setup.beamlet_mm)[:, None]
     margin_mm = max(_MARGIN_MM, max(anatomy.grid.spacing_mm) / 2)
     cells = []
-    for angle in setup.gantry_deg:
+    for angle in gantry_deg:
         axes = beam_axes(angle, anatomy.patient_position)
         view_mm = beams_eye_view(offsets_mm, axes, BeamGeometry.source_axis_mm)[:2]
         if (reach_mm := np.abs(view_mm).max()) > _HALF_FIELD_MM:
@@ -69,7 +84,7 @@ def cover_target(anatomy: Anatomy, target_voxels: Indices, setup: BeamSetup) -> 
         low = np.maximum(view_mm - margin_mm, -_HALF_FIELD_MM) / size_mm
         high = np.minimum(view_mm + margin_mm, _HALF_FIELD_MM) / size_mm
         cells.append(_cells_touched(np.floor(low).astype(int), np.ceil(high).astype(int)))
-    return _beamlets(cells, setup.gantry_deg, (x, y, z), setup.beamlet_mm)
+    return cells
 
 
 def open_fields(

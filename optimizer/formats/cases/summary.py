@@ -6,6 +6,7 @@ from typing import Any
 from optimizer.anatomy.derived import describe
 from optimizer.anatomy.summary import overlaps
 from optimizer.case import Case
+from optimizer.dose.arcs import arcs_from_json
 from optimizer.reference import reference_gaps
 
 _SOURCES = {"dicom": "DICOM", "matrad": "matRad", "openkbp": "OpenKBP", "demo": "generated demo"}
@@ -78,6 +79,7 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         "Own dose": dose and f"up to {dose['max_gy']:.2f} Gy",
         "Prescription": " in ".join(filter(None, course)),
         "Gantry angles": ", ".join(f"{deg:.4g}°" for deg in plan.get("gantry_deg", ())),
+        "Arcs": "; ".join(map(str, arcs_from_json(plan.get("arcs", ())))),
         "Isocentre, mm": ", ".join(f"{mm:z.1f}" for mm in plan.get("isocentre_mm") or ()),
     }
     return [(label, text) for label, text in lines.items() if text]

@@ -1,9 +1,11 @@
-"""What an RTPLAN offers: beam angles, an isocentre and a prescription."""
+"""What an RTPLAN offers: beam angles, arcs, an isocentre and a prescription."""
 
 import numpy as np
 from pydicom import Dataset
 
 from optimizer.case import SourcePlan
+from optimizer.dose.arcs import MAX_ARCS, Arc, check_arcs
+from optimizer.errors import InputError
 from optimizer.formats.cases.assembly import Reading, listed
 from optimizer.formats.dicom.files import items, number, numbers, text
 
@@ -41,6 +43,7 @@ def fraction_count(plan: Dataset) -> int | None:
 
 def read_plan(plan: Dataset, reading: Reading) -> SourcePlan:
     angles: list[float] = []
+    arcs: list[Arc] = []
     isocentres, unusable = [], []
     for beam_number, beam in treatment_beams(plan).items():
         points = items(beam, "ControlPointSequence")
@@ -49,16 +52,21 @@ def read_plan(plan: Dataset, reading: Reading) -> SourcePlan:
         isocentres += [numbers(p.IsocenterPosition) for p in points if p.get("IsocenterPosition")]
         turning = any(text(p, "GantryRotationDirection") in ("CW", "CC") for p in points[:-1])
         name = text(beam, "BeamName") or f"beam {beam_number}"
-        if not gantry or turning or _turn_deg(np.array(gantry) - gantry[0]) > _SAME_DEG:
-            unusable.append(f"{name} (an arc)" if gantry else f"{name} (no angle)")
+        if not gantry:
+            unusable.append(f"{name} (no angle)")
         elif _turn_deg(np.array(couch)) > _SAME_DEG:
             unusable.append(f"{name} (couch turned)")
+        elif turning or _turn_deg(np.array(gantry) - gantry[0]) > _SAME_DEG:
+            if (arc := _arc(points, gantry)) is None:
+                unusable.append(f"{name} (an arc that is very short, turns back or passes 180°)")
+            elif len(arcs) == MAX_ARCS:
+                unusable.append(f"{name} (a run has at most two arcs)")
+            else:
+                arcs.append(arc)
         elif gantry[0] % 360 not in angles:
             angles.append(gantry[0] % 360)
     if unusable:
-        reading.warn(
-            f"Only fixed coplanar beams are offered from the RTPLAN, so not {listed(unusable)}."
-        )
+        reading.warn(f"A new run is offered the RTPLAN's beams, but not {listed(unusable)}.")
     isocentre = None
     if isocentres and np.ptp(isocentres, axis=0).max() > 0.5:
         reading.warn("The RTPLAN has several isocentres, so none is offered.")
@@ -70,7 +78,24 @@ def read_plan(plan: Dataset, reading: Reading) -> SourcePlan:
         isocentre_mm=isocentre,
         prescription_gy=_prescription_gy(plan),
         fractions=fraction_count(plan),
+        arcs=tuple(arcs),
     )
+
+
+def _arc(points: list[Dataset], gantry_deg: list[float]) -> Arc | None:
+    """Return the arc that a beam turns through, if a run could use it."""
+    ways = {text(point, "GantryRotationDirection") for point in points[:-1]} & {"CW", "CC"}
+    arc = Arc(
+        start_deg=round(gantry_deg[0], 1) % 360,
+        stop_deg=round(gantry_deg[-1], 1) % 360,
+        clockwise="CW" in ways,
+        collimator_deg=round(number(points[0], "BeamLimitingDeviceAngle") or 0.0, 1) % 360,
+    )
+    try:
+        check_arcs([arc])
+    except InputError:
+        return None
+    return arc if len(ways) == 1 else None
 
 
 def _prescription_gy(plan: Dataset) -> float | None:

@@ -12,6 +12,7 @@ from optimizer.anatomy.grid import Grid, grid_of
 from optimizer.anatomy.model import Anatomy, Operation, Recipe, Structure, StructureKind
 from optimizer.arrays import Floats, Indices
 from optimizer.case import Case, ReferenceDose, SourcePlan
+from optimizer.dose.arcs import arcs_from_json
 from optimizer.dose.beams import BeamGeometry, Beamlets
 from optimizer.dose.influence import Influence
 from optimizer.formats import limits
@@ -74,6 +75,7 @@ def read_case(path: Place | IO[bytes], *, with_influence: bool = True) -> Case:
                 isocentre_mm=offered["isocentre_mm"] and _floats(offered["isocentre_mm"]),
                 prescription_gy=offered["prescription_gy"] and float(offered["prescription_gy"]),
                 fractions=offered["fractions"] and int(offered["fractions"]),
+                arcs=arcs_from_json(offered.get("arcs", ())),
             )
         return Case(
             anatomy=_get_anatomy(data["anatomy"], "anatomy", store),
@@ -238,6 +240,7 @@ def put_influence(influence: Influence, arrays: _Json) -> _Json:
             "isocentre_mm": _floats(geometry.isocentre_mm),
             "beamlet_mm": _floats(geometry.beamlet_mm),
             "source_axis_mm": float(geometry.source_axis_mm),
+            "arcs": [asdict(arc) for arc in geometry.arcs],
         },
         "mu_per_fluence": influence.mu_per_fluence and float(influence.mu_per_fluence),
         "machine": put_record(influence.machine, arrays),
@@ -256,6 +259,7 @@ def get_influence(data: _Json, store: Store, *, may_be_empty: bool = False) -> I
             beamlet_mm=_floats(known["beamlet_mm"]),
             centres_mm=store.array("influence/centres_mm"),
             source_axis_mm=float(known["source_axis_mm"]),
+            arcs=arcs_from_json(known.get("arcs", ())),
         )
     beamlets = Beamlets(beam=beam, row=row, column=column, geometry=geometry)
     check_beamlets(beamlets, len(beam))

@@ -37,13 +37,22 @@ def test_the_plan_offers_its_treatment_beams_joined_by_number(export):
     )
 
 
-def test_arcs_turned_couches_and_several_isocentres_are_not_offered(export):
+def test_short_arcs_turned_couches_and_several_isocentres_are_not_offered(export):
     arc = beam(3, 181, GantryRotationDirection="CW", IsocenterPosition=[0, 0, 0])
     export.with_plan(BeamSequence=[arc, beam(7, 90, PatientSupportAngle=270)])
     case = export.load()
 
     assert (case.source_plan.gantry_deg, case.source_plan.isocentre_mm) == ((), None)
-    assert warned(case, "beam 3 (an arc), beam 7 (couch turned)")
+    assert warned(case, "beam 3 (an arc that is very short, turns back or passes 180°), beam 7 (co")
+
+
+def test_the_plan_offers_its_arcs(export):
+    arc = beam(3, 150, GantryRotationDirection="CC", BeamLimitingDeviceAngle=15)
+    arc.ControlPointSequence = [arc.ControlPointSequence[0], item(GantryAngle=210)]
+    export.with_plan(BeamSequence=[arc])
+
+    (offered,) = export.load().source_plan.arcs
+    assert str(offered) == "150° to 210° anticlockwise, collimator 15°"
 
 
 def test_without_a_ct_the_position_comes_from_the_plan(export):

@@ -1,0 +1,1 @@
+"""Turning an ideal fluence into arcs."""
