@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 
 from hmoea_site.commands._case import add_calibration_option
@@ -61,7 +61,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    collimator = Collimator(**{f.name: getattr(args, f"mlc_{f.name}") for f in fields(Collimator)})
+    collimator = Collimator(**{k[4:]: v for k, v in vars(args).items() if k.startswith("mlc_")})
     folder = read_run_folder(args.folder)
     if args.mu_per_fluence is not None:
         case = with_calibration(folder.run.case, args.mu_per_fluence)

@@ -36,7 +36,7 @@ class Collimator(models.Model):
 
     @property
     def description(self) -> machine.Collimator:
-        names = (field.name for field in fields(machine.Collimator))
+        names = (field.name for field in fields(machine.Collimator) if hasattr(self, field.name))
         return machine.Collimator(**{name: getattr(self, name) for name in names})
 
 

@@ -45,7 +45,7 @@ def queue_sequencing(
         # The lock gives two people who press at once one job, or two versions.
         deliverables = Plan.objects.select_for_update().get(pk=plan.pk).deliverables
         for deliverable in deliverables.all():
-            if deliverable.is_active and deliverable.collimator == described:
+            if deliverable.is_active and Collimator(**deliverable.collimator) == collimator:
                 return deliverable
         version = 1 + (deliverables.aggregate(last=Max("version"))["last"] or 0)
         deliverable = Deliverable(plan=plan, version=version, collimator=described, created_by=user)

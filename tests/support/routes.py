@@ -36,10 +36,13 @@ def route_values(clinician, closed_port):
         from dataclasses import asdict
 
         from optimizer.machine.collimator import GENERIC_COLLIMATOR
-        from planning.models import CaseImport
+        from planning.models import CaseImport, Collimator
 
         team, name = run.case.team, run.case.name
-        collimator = team.collimators.create(**asdict(GENERIC_COLLIMATOR) | {"name": name[:64]})
+        collimator = team.collimators.create(
+            **{k: v for k, v in asdict(GENERIC_COLLIMATOR).items() if hasattr(Collimator, k)}
+            | {"name": name[:64]}
+        )
         upload = CaseImport.objects.create(
             team=team,
             name=name,
