@@ -15,7 +15,12 @@ _ROOM_AXES = {
 }
 
 
-def beam_axes(gantry_deg: float, patient_position: str = "HFS") -> Floats:
+def beam_axes(
+    gantry_deg: float,
+    patient_position: str = "HFS",
+    collimator_deg: float = 0.0,
+    couch_deg: float = 0.0,
+) -> Floats:
     """Return unit rows: the collimator's X, its Y, and from the isocentre to the source."""
     if patient_position not in _ROOM_AXES:
         raise InputError(
@@ -24,7 +29,14 @@ def beam_axes(gantry_deg: float, patient_position: str = "HFS") -> Floats:
         )
     sin, cos = np.sin(np.radians(gantry_deg)), np.cos(np.radians(gantry_deg))
     in_room = np.array([[cos, 0.0, -sin], [0.0, 1.0, 0.0], [sin, 0.0, cos]])
-    return in_room @ np.array(_ROOM_AXES[patient_position], float)
+    on_couch = _turned(collimator_deg) @ in_room @ _turned(couch_deg).T
+    return on_couch @ np.array(_ROOM_AXES[patient_position], float)
+
+
+def _turned(angle_deg: float) -> Floats:
+    """Return the axes of a frame turned about its Z: anticlockwise, seen from that side."""
+    sin, cos = np.sin(np.radians(angle_deg)), np.cos(np.radians(angle_deg))
+    return np.array([[cos, sin, 0.0], [-sin, cos, 0.0], [0.0, 0.0, 1.0]])
 
 
 def beams_eye_view(offsets_mm: Floats, axes: Floats, source_axis_mm: float) -> Floats:

@@ -7,8 +7,28 @@ electron density. The integral is by the midpoint rule, and not Siddon's exact o
 import numpy as np
 from numba import njit
 
+from optimizer.anatomy.densities import overridden
 from optimizer.anatomy.grid import Grid
+from optimizer.anatomy.model import Anatomy
 from optimizer.arrays import Floats
+from optimizer.errors import InputError
+from optimizer.machine.beam_model import BeamModel
+
+
+def electron_densities(anatomy: Anatomy, machine: BeamModel) -> Floats:
+    """Return relative electron density, which outside the body only an override has."""
+    body = anatomy.body.voxels
+    density = np.zeros(anatomy.grid.size, np.float32)
+    if anatomy.ct_hu is None:
+        density[body] = 1.0
+    else:
+        ct_hu = anatomy.ct_hu.ravel()[body]
+        if not np.isfinite(ct_hu).all():
+            raise InputError("The CT has values in the body that are not numbers. Export it again.")
+        density[body] = machine.density(ct_hu)
+    for structure in overridden(anatomy):
+        density[structure.voxels] = structure.density
+    return density.reshape(anatomy.grid.shape)
 
 
 def radiological_depth_mm(

@@ -22,7 +22,7 @@ from optimizer.anatomy.resample import DEFAULT_GRID_MM, on_dose_grid
 from optimizer.arrays import Floats, Indices
 from optimizer.dose.axes import beam_axes, beams_eye_view
 from optimizer.dose.beams import BeamGeometry, Beamlets, BeamSetup
-from optimizer.dose.depth import radiological_depth_mm
+from optimizer.dose.depth import electron_densities, radiological_depth_mm
 from optimizer.dose.influence import Influence
 from optimizer.dose.layout import check_setup, cover_target
 from optimizer.dose.pencil import DEPTH_STEP_MM, PARTS, REACH_MM, Fields, fill_rows
@@ -117,7 +117,7 @@ def _matrix(
     report(0.0, "Tracing the beams")
     fields = _fields(beamlets, geometry, machine, anatomy.patient_position)
     offsets_mm = anatomy.grid.centres_mm(body) - geometry.isocentre_mm
-    density = _density(anatomy, machine)
+    density = electron_densities(anatomy, machine)
     # A bolus or a couch has no rows, but the rays must start before it.
     beyond = np.setdiff1d(np.flatnonzero(density), body) if overridden(anatomy) else body[:0]
     beyond_mm = anatomy.grid.centres_mm(beyond) - geometry.isocentre_mm
@@ -125,6 +125,7 @@ def _matrix(
     kernel = machine.kernel(np.arange(0.0, _DEEPEST_MM, DEPTH_STEP_MM))
     assert kernel.shape[1] == PARTS
     depth_mm = np.full((len(fields.axes), len(body)), -1.0, np.float32)
+    strengths = _strengths(fields, beamlets, machine).astype(np.float32)
     lengths = np.zeros(len(body), np.int32)
     chunk_rows = max(_CHUNK_ENTRIES // len(beamlets), 1)
 
@@ -151,6 +152,8 @@ def _matrix(
         )
         data.resize(used, refcheck=False)
         indices.resize(used, refcheck=False)
+        if machine.off_axis or machine.output_factors:
+            data *= strengths[indices]
         return data, indices
 
     pool = ThreadPoolExecutor(_cores())
@@ -184,20 +187,11 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _density(anatomy: Anatomy, machine: BeamModel) -> Floats:
-    """Return relative electron density, which outside the body only an override has."""
-    body = anatomy.body.voxels
-    density = np.zeros(anatomy.grid.size, np.float32)
-    if anatomy.ct_hu is None:
-        density[body] = 1.0
-    else:
-        ct_hu = anatomy.ct_hu.ravel()[body]
-        if not np.isfinite(ct_hu).all():
-            raise InputError("The CT has values in the body that are not numbers. Export it again.")
-        density[body] = machine.density(ct_hu)
-    for structure in overridden(anatomy):
-        density[structure.voxels] = structure.density
-    return density.reshape(anatomy.grid.shape)
+def _strengths(fields: Fields, beamlets: Beamlets, machine: BeamModel) -> Floats:
+    """Return each beamlet's fluence, with the jaws on the rectangle round its beam."""
+    assert beamlets.geometry is not None
+    outputs = np.array([machine.output(*(counts * fields.beamlet_mm)) for counts in fields.counts])
+    return outputs[beamlets.beam] * machine.fluence(np.hypot(*beamlets.geometry.centres_mm.T))
 
 
 def _quanta(anatomy: Anatomy, target_voxels: Indices | None) -> Floats:
@@ -236,6 +230,7 @@ def _fields(
         source_axis_mm=float(geometry.source_axis_mm),
         horn=machine.horn,
         horn_mm=machine.horn_mm,
+        softening_per_mm2=machine.softening_per_mm2,
     )
 
 

@@ -39,6 +39,7 @@ class Fields(NamedTuple):
     source_axis_mm: float
     horn: float  # as in the beam model
     horn_mm: float
+    softening_per_mm2: float
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")
@@ -91,6 +92,9 @@ def fill_rows(
             off_axis = u * u + v * v
             strength = shrink**2 / (1 + off_axis / fields.source_axis_mm**2)  # inverse square
             strength *= 1 + fields.horn * off_axis / (off_axis + fields.horn_mm**2)
+            if fields.softening_per_mm2:
+                softening = fields.softening_per_mm2 * np.sqrt(off_axis)
+                strength *= np.exp(-softening * (depth_mm[beam, row] - 100.0))
             place = min(depth_mm[beam, row] / DEPTH_STEP_MM, len(kernel) - 2.0)
             level = int(place)
             broad_gy = 0.0

@@ -17,6 +17,8 @@ from scipy.special import ndtr
 from optimizer.arrays import Floats
 
 FORMAT = 1
+SOURCE_AXIS_MM = 1000.0
+_CELL_MM = 2.5  # over which the fluence of an open field counts as even
 _DEEPEST_SCAN_MM = 350.0
 
 
@@ -28,6 +30,7 @@ class Gaussian:
     share_per_mm: float
     sigma_mm: tuple[float, float]  # along X and Y, at the surface
     sigma_per_mm: float
+    contamination: float = 0.0  # a further share, of the head's electrons, at the surface
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +57,15 @@ class BeamModel:
     density_by_hu: tuple[tuple[float, float], ...]  # relative electron density
     # The dose of 100 MU at the isocentre, 100 mm deep in water, in a 100 mm square field.
     reference_gy: float
+    energy_mv: float = 6.0  # nominal
+    flattened: bool = True
+    # The fluence by the distance from the axis at the isocentre, as (mm, factor).
+    off_axis: tuple[tuple[float, float], ...] = ()
+    # Off the axis the beam is softer: the attenuation rises by this times that distance.
+    softening_per_mm2: float = 0.0
+    contamination_mm: float = 8.0  # the depth over which the head's electrons fall to 1/e
+    # What the kernel does not give of the output, as (side of the jaws' equal square, factor).
+    output_factors: tuple[tuple[float, float], ...] = ()
 
     @property
     def calibration(self) -> str:
@@ -65,10 +77,28 @@ class BeamModel:
     def density(self, ct_hu: Floats) -> Floats:
         return np.interp(ct_hu, *np.transpose(self.density_by_hu))
 
+    def fluence(self, radius_mm: Floats) -> Floats:
+        return _looked_up(self.off_axis, radius_mm)
+
+    def output(self, width_mm: float, height_mm: float) -> float:
+        """Return the factor on the dose of an opening of the jaws."""
+        side_mm = 2 * width_mm * height_mm / max(width_mm + height_mm, 1e-9)
+        return float(_looked_up(self.output_factors, np.array(side_mm)))
+
+    def seen_of_square(self, side_mm: float, at_mm: Floats, sigma_mm: Floats) -> Floats:
+        """Return [point, part]: an open field's fluence under Gaussians of [point, part, axis]."""
+        cells = int(np.ceil(side_mm / _CELL_MM)) if self.off_axis else 1
+        edges_mm = np.linspace(-side_mm / 2, side_mm / 2, cells + 1)
+        centres_mm = (edges_mm[1:] + edges_mm[:-1]) / 2
+        fluence = self.fluence(np.hypot(centres_mm[:, None], centres_mm))
+        seen = np.diff(ndtr((edges_mm - at_mm[:, None, :, None]) / sigma_mm[..., None]))
+        return (np.tensordot(seen[:, :, 0], fluence, 1) * seen[:, :, 1]).sum(axis=2)
+
     def kernel(self, depth_mm: Floats) -> Floats:
         """Return [depth, part] rows of (Gy per 100 MU at the isocentre's distance, σx, σy)."""
         reference = self._uncalibrated(np.array([100.0]))[0]
-        inside = (2 * ndtr(50.0 / reference[:, 1:]) - 1).prod(axis=1)
+        inside = self.seen_of_square(100.0, np.zeros((1, 2)), reference[None, :, 1:])[0]
+        inside *= self.output(100.0, 100.0)
         kernel = self._uncalibrated(depth_mm)
         kernel[..., 0] *= self.reference_gy / (reference[:, 0] @ inside)
         return kernel
@@ -79,14 +109,20 @@ class BeamModel:
         attenuation = self.attenuation_per_mm * (1 - self.hardening_per_mm * scanned_mm)
         deficit = np.exp(-((depth_mm / self.build_up_mm) ** self.build_up_power))
         primary = (1 - self.surface_deficit * deficit) * np.exp(-attenuation * depth_mm)
+        electrons = np.exp(-depth_mm / self.contamination_mm)
         parts = [
             [
-                primary * (part.share + part.share_per_mm * scanned_mm),
+                primary * (part.share + part.share_per_mm * scanned_mm)
+                + electrons * part.contamination,
                 *(sigma + part.sigma_per_mm * scanned_mm for sigma in part.sigma_mm),
             ]
             for part in self.gaussians
         ]
         return np.ascontiguousarray(np.transpose(parts, (2, 0, 1)))
+
+
+def _looked_up(table: tuple[tuple[float, float], ...], at: Floats) -> Floats:
+    return np.interp(at, *np.transpose(table)) if table else np.ones(np.shape(at))
 
 
 def load_beam_model() -> BeamModel:

@@ -40,6 +40,8 @@ class Collimator:
     x_jaws: bool = True  # whether there are jaws along the travel. There always are across it.
     leaf_speed_mm_s: float = 25.0
     transmission: float = 0.01  # the share of the fluence that passes through a leaf
+    # How far behind a rounded tip the radiation's edge lies: half the dosimetric leaf gap.
+    leaf_offset_mm: float = 0.0
     min_mu: float = 2.0  # of a segment, in one fraction
 
     def __post_init__(self) -> None:
@@ -58,6 +60,7 @@ class Collimator:
             ("minimum gap in mm", self.min_gap_mm, 0, 20),
             ("leaf speed in mm/s", self.leaf_speed_mm_s, 5, 500),
             ("transmission, as a share of 1,", self.transmission, 0, 0.1),
+            ("leaf offset in mm", self.leaf_offset_mm, 0, 2),
             ("minimum MU of a segment", self.min_mu, 0, 50),
         ):
             check_range(f"The collimator's {label}", value, least, most)
@@ -130,12 +133,14 @@ EXAMPLE_COLLIMATORS = {
         leaf_widths_mm=parse_leaves("10 x 10, 40 x 5, 10 x 10"),
         max_spread_mm=150.0,
         transmission=0.015,
+        leaf_offset_mm=0.7,
     ),
     "hd120": Collimator(
         name="HD120",
         leaf_widths_mm=parse_leaves("14 x 5, 32 x 2.5, 14 x 5"),
         max_spread_mm=150.0,
         transmission=0.012,
+        leaf_offset_mm=0.4,
     ),
     "agility": Collimator(
         name="Agility",
