@@ -7,19 +7,18 @@ Gaussians. Ours has four, elliptical. Its form in depth d follows no publication
 """
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache
 from importlib.resources import files
 
 import numpy as np
-from scipy.special import ndtr
 
 from optimizer.arrays import Floats
+from optimizer.machine.commissioning import Commissioning
+from optimizer.machine.open_field import seen_of_even_field, seen_of_field
 
 FORMAT = 1
 SOURCE_AXIS_MM = 1000.0
-_CELL_MM = 2.5  # over which the fluence of an open field counts as even
-_DEEPEST_SCAN_MM = 350.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,13 +31,16 @@ class Gaussian:
     sigma_per_mm: float
     contamination: float = 0.0  # a further share, of the head's electrons, at the surface
 
+    def __repr__(self) -> str:
+        return _without_defaults(self)
+
 
 @dataclass(frozen=True, kw_only=True)
 class BeamModel:
     """One beam. In the generic one, the parameters come from these sources.
 
-    - `attenuation_per_mm` to `gaussians` (μ, h, s, b, p, the horn, a and σ): fitted by
-      `benchmarks/fit_beam.py` to water-tank scans published by the PyMedPhys contributors.
+    - `attenuation_per_mm` to `gaussians` (μ, h, s, b, p, the horn, a and σ): fitted to water-tank scans
+      published by the PyMedPhys contributors.
     - `density_by_hu`: no source. It is a generic curve, and not that of any scanner.
     - `reference_gy`: no source. It is a convention, as the scans hold no absolute dose.
     """
@@ -66,6 +68,15 @@ class BeamModel:
     contamination_mm: float = 8.0  # the depth over which the head's electrons fall to 1/e
     # What the kernel does not give of the output, as (side of the jaws' equal square, factor).
     output_factors: tuple[tuple[float, float], ...] = ()
+    scanned_mm: float = 350.0  # the depth to which the fitted trends hold
+    commissioning: Commissioning | None = None  # which the generic beam lacks
+
+    def __repr__(self) -> str:
+        return _without_defaults(self)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        return self.commissioning.cautions if self.commissioning else ()
 
     @property
     def calibration(self) -> str:
@@ -85,19 +96,18 @@ class BeamModel:
         side_mm = 2 * width_mm * height_mm / max(width_mm + height_mm, 1e-9)
         return float(_looked_up(self.output_factors, np.array(side_mm)))
 
-    def seen_of_square(self, side_mm: float, at_mm: Floats, sigma_mm: Floats) -> Floats:
+    def seen_of_field(
+        self, field_mm: tuple[float, float], at_mm: Floats, sigma_mm: Floats
+    ) -> Floats:
         """Return [point, part]: an open field's fluence under Gaussians of [point, part, axis]."""
-        cells = int(np.ceil(side_mm / _CELL_MM)) if self.off_axis else 1
-        edges_mm = np.linspace(-side_mm / 2, side_mm / 2, cells + 1)
-        centres_mm = (edges_mm[1:] + edges_mm[:-1]) / 2
-        fluence = self.fluence(np.hypot(centres_mm[:, None], centres_mm))
-        seen = np.diff(ndtr((edges_mm - at_mm[:, None, :, None]) / sigma_mm[..., None]))
-        return (np.tensordot(seen[:, :, 0], fluence, 1) * seen[:, :, 1]).sum(axis=2)
+        if self.off_axis:
+            return seen_of_field(field_mm, at_mm, sigma_mm, self.fluence)
+        return seen_of_even_field(np.array([field_mm]), at_mm, sigma_mm)
 
     def kernel(self, depth_mm: Floats) -> Floats:
         """Return [depth, part] rows of (Gy per 100 MU at the isocentre's distance, σx, σy)."""
         reference = self._uncalibrated(np.array([100.0]))[0]
-        inside = self.seen_of_square(100.0, np.zeros((1, 2)), reference[None, :, 1:])[0]
+        inside = self.seen_of_field((100.0, 100.0), np.zeros((1, 2)), reference[None, :, 1:])[0]
         inside *= self.output(100.0, 100.0)
         kernel = self._uncalibrated(depth_mm)
         kernel[..., 0] *= self.reference_gy / (reference[:, 0] @ inside)
@@ -105,7 +115,7 @@ class BeamModel:
 
     def _uncalibrated(self, depth_mm: Floats) -> Floats:
         # Past the scans only attenuation goes on, since a fitted trend cannot be trusted there.
-        scanned_mm = np.minimum(depth_mm, _DEEPEST_SCAN_MM)
+        scanned_mm = np.minimum(depth_mm, self.scanned_mm)
         attenuation = self.attenuation_per_mm * (1 - self.hardening_per_mm * scanned_mm)
         deficit = np.exp(-((depth_mm / self.build_up_mm) ** self.build_up_power))
         primary = (1 - self.surface_deficit * deficit) * np.exp(-attenuation * depth_mm)
@@ -119,6 +129,13 @@ class BeamModel:
             for part in self.gaussians
         ]
         return np.ascontiguousarray(np.transpose(parts, (2, 0, 1)))
+
+
+def _without_defaults(record: Gaussian | BeamModel) -> str:
+    """A stored matrix is named after this text, so a field that was added must not change it."""
+    given = ((each.name, getattr(record, each.name), each.default) for each in fields(record))
+    shown = (f"{name}={value!r}" for name, value, default in given if value != default)
+    return f"{type(record).__name__}({', '.join(shown)})"
 
 
 def _looked_up(table: tuple[tuple[float, float], ...], at: Floats) -> Floats:
@@ -140,9 +157,9 @@ def _shipped(name: str) -> BeamModel:
     data = json.loads(files(__package__).joinpath(name).read_text("utf-8"))
     if data["format"] != FORMAT:
         raise ValueError(f"The beam model has format {data['format']}, not {FORMAT}.")
-    fields = data["model"]
-    fields["gaussians"] = tuple(
-        Gaussian(**{**part, "sigma_mm": tuple(part["sigma_mm"])}) for part in fields["gaussians"]
+    model = data["model"]
+    model["gaussians"] = tuple(
+        Gaussian(**{**part, "sigma_mm": tuple(part["sigma_mm"])}) for part in model["gaussians"]
     )
-    fields["density_by_hu"] = tuple(map(tuple, fields["density_by_hu"]))
-    return BeamModel(**fields)
+    model["density_by_hu"] = tuple(map(tuple, model["density_by_hu"]))
+    return BeamModel(**model)

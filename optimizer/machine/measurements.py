@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from optimizer.arrays import Floats
+from optimizer.machine.beam_model import SOURCE_AXIS_MM
 
-SOURCE_AXIS_MM = 1000.0
 # The calibration's set-up, which is also that of output factors unless their table has another.
 REFERENCE_FIELD_MM, REFERENCE_SSD_MM, REFERENCE_DEPTH_MM = 100.0, 900.0, 100.0
 

@@ -15,7 +15,8 @@ from optimizer.formats.scans.outputs import read_output_table
 from optimizer.formats.scans.table import NoScansError, read_tables
 from optimizer.formats.scans.text import is_workbook, lines_of, tables_of
 from optimizer.formats.scans.w2cad import is_w2cad, read_w2cad
-from optimizer.machine.measurements import SOURCE_AXIS_MM, Measurements, OutputFactors, Scan
+from optimizer.machine.beam_model import SOURCE_AXIS_MM
+from optimizer.machine.measurements import Measurements, OutputFactors, Scan
 
 MAX_BYTES = 20_000_000  # of one file
 MAX_SCANS = 400

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from optimizer.errors import InputError
 from optimizer.formats.scans.found import Found
 from optimizer.formats.scans.text import number
-from optimizer.machine.measurements import SOURCE_AXIS_MM, Curve
+from optimizer.machine.beam_model import SOURCE_AXIS_MM
+from optimizer.machine.measurements import Curve
 
 _CURVES: dict[str, Curve] = {
     "PDD": "depth dose",

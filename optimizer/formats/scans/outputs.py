@@ -19,10 +19,10 @@ from optimizer.formats.scans.columns import (
 )
 from optimizer.formats.scans.found import DEEPEST_MM, FIELD_RANGE_MM, SSD_RANGE_MM, check_range
 from optimizer.formats.scans.text import decimal_mark, plain, tables_of
+from optimizer.machine.beam_model import SOURCE_AXIS_MM
 from optimizer.machine.measurements import (
     REFERENCE_DEPTH_MM,
     REFERENCE_FIELD_MM,
-    SOURCE_AXIS_MM,
     OutputFactors,
     equivalent_square_mm,
     field_text,

@@ -52,7 +52,7 @@ def put_record(value: Any, arrays: dict[str, Any]) -> Any:
     }
 
 
-def get_record(data: Any, store: Store) -> Any:
+def get_record(data: Any, store: Store | None) -> Any:
     if isinstance(data, list):
         return tuple(get_record(item, store) for item in data)
     if not isinstance(data, dict):
@@ -80,9 +80,11 @@ def _put_array(array: np.ndarray, arrays: dict[str, Any]) -> dict[str, Any]:
     return {"member": name, "as_steps": as_steps}
 
 
-def _get_array(data: dict[str, Any], store: Store) -> np.ndarray:
+def _get_array(data: dict[str, Any], store: Store | None) -> np.ndarray:
     if "values" in data:
         return np.array(data["values"], data["type"])
+    if store is None:
+        raise ValueError("it names an array that it does not hold")
     array = store.array(data["member"], "biuf")
     return np.cumsum(array, dtype=array.dtype) if data["as_steps"] else array
 
