@@ -39,8 +39,8 @@ class Gaussian:
 class BeamModel:
     """One beam. In the generic one, the parameters come from these sources.
 
-    - `attenuation_per_mm` to `gaussians` (μ, h, s, b, p, the horn, a and σ): fitted to water-tank scans
-      published by the PyMedPhys contributors.
+    - `attenuation_per_mm` to `gaussians` (μ, h, s, b, p, the horn, a and σ): fitted to
+      water-tank scans published by the PyMedPhys contributors.
     - `density_by_hu`: no source. It is a generic curve, and not that of any scanner.
     - `reference_gy`: no source. It is a convention, as the scans hold no absolute dose.
     """
