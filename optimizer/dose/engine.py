@@ -56,7 +56,7 @@ def compute_influence(
     # Judged from the body's volume first, since resampling to a very fine grid is slow.
     spacing_mm = np.maximum(anatomy.grid.spacing_mm, DEFAULT_GRID_MM)
     voxel_mm3 = setup.grid_mm**3 if setup.grid_mm else spacing_mm.prod()
-    _check_voxels(round(1000 * anatomy.volume_cc(anatomy.body.name) / voxel_mm3))
+    check_voxels(round(1000 * anatomy.volume_cc(anatomy.body.name) / voxel_mm3))
     beamlets = cover_target(anatomy, target_voxels, setup)
     resampled = on_dose_grid(anatomy, setup.grid_mm)
     grid = resampled.grid
@@ -112,7 +112,7 @@ def _matrix(
     geometry, body = beamlets.geometry, anatomy.body.voxels
     if geometry is None:
         raise InputError("Dose cannot be computed for beamlets whose geometry is unknown.")
-    _check_voxels(len(body))
+    check_voxels(len(body))
     report = progress or (lambda fraction, message: None)
     report(0.0, "Tracing the beams")
     fields = _fields(beamlets, geometry, machine, anatomy.patient_position)
@@ -175,7 +175,7 @@ def _matrix(
     return _join(pieces, lengths, len(beamlets))
 
 
-def _check_voxels(count: int) -> None:
+def check_voxels(count: int) -> None:
     if count > MAX_VOXELS:
         raise InputError(
             f"The body has about {count:,} voxels on the dose grid, and the limit is "

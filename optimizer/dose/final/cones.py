@@ -1,0 +1,51 @@
+"""The cones onto which a kernel is collapsed, and the moments that say how much each carries.
+
+The cones are fixed in the patient. What a voxel sends down a cone is a polynomial in the direction
+of the photons that reach it, so the sums of that polynomial's terms over all beams, its moments,
+are all that has to be kept. One transport then serves any number of beams, each tilted as it is.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from optimizer.arrays import Floats
+
+DEGREE = 4  # of the polynomial
+# On a sphere, the terms of the two highest degrees span all the lower ones.
+POWERS = np.array([p for p in product(range(DEGREE + 1), repeat=3) if 0 <= DEGREE - sum(p) <= 1])
+MOMENTS = len(POWERS)
+
+
+def _directions() -> Floats:
+    """Return 4 × 4 through each face of a cube. None runs along the grid, to leave a streak."""
+    slopes = np.tan(np.radians([-33.75, -11.25, 11.25, 33.75]))
+    faces = product(range(3), (1.0, -1.0), slopes, slopes)
+    directions = np.array([np.insert([a, b], axis, sign) for axis, sign, a, b in faces])
+    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
+
+
+def _shares(directions: Floats) -> Floats:
+    """Return the shares of the sphere that sum any polynomial up to the seventh degree exactly."""
+    sums = np.array([(directions**power).sum(axis=1) for power in (2, 4, 6)])
+    return np.linalg.lstsq(sums, np.array([1, 3 / 5, 3 / 7]))[0]
+
+
+DIRECTIONS = _directions()  # [cone], along a cube's axes: z, y, x
+SHARES = _shares(DIRECTIONS)
+FACES = np.arange(len(DIRECTIONS)).reshape(3, 2, -1)  # [axis, forwards or backwards]
+
+
+def terms_of(directions: Floats) -> Floats:
+    return (directions[..., None, :] ** POWERS).prod(axis=-1)
+
+
+def cone_weights(legendre: Floats, towards: Floats) -> Floats:
+    """Return [cone, range, photon]: the energy sent down each cone, given [degree, range]."""
+    by_range = np.polynomial.legendre.legval(DIRECTIONS @ towards.T, legendre)
+    return SHARES[:, None, None] * by_range.transpose(1, 0, 2)
+
+
+def moment_weights(legendre: Floats) -> Floats:
+    """Return [cone, range, moment]: the same, as factors on a voxel's moments."""
+    return cone_weights(legendre, DIRECTIONS) @ np.linalg.pinv(terms_of(DIRECTIONS)).T

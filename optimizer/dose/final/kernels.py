@@ -1,0 +1,158 @@
+"""A beam's point kernel: where the energy goes that its photons release at one point in water.
+
+The kernels of single energies are those of Mackie et al. (1988), Phys Med Biol 33, 1: see
+data/LICENSE.txt. They are mixed by a spectrum, and each part is fitted as a sum of exponentials in
+distance, after Ahnesjö (1989), Med Phys 16, 577, times a polynomial in the angle's cosine.
+"""
+
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from importlib.resources import files
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.optimize import brentq
+
+from optimizer.arrays import Floats
+from optimizer.dose.final.cones import DEGREE
+from optimizer.dose.water import water_dose_gy
+from optimizer.errors import InputError
+from optimizer.machine.beam_model import BeamModel
+
+HIGHEST_MV = 25.0
+# Water beyond the kernels, from NIST's tables: MeV, and μ/ρ and μen/ρ in cm²/g.
+_BEYOND = (
+    (8.0, 0.02429, 0.01658),
+    (10.0, 0.02219, 0.01566),
+    (15.0, 0.01941, 0.01441),
+    (20.0, 0.01813, 0.01382),
+)
+# The exponentials' ranges, over the mean distance of the electrons or the photons' free path.
+_PRIMARY_RANGES, _SCATTER_RANGES = (0.3, 0.65, 1.2), (0.4, 0.9)
+_SOFTEST_MEV = 0.35  # below it, the target's own tungsten absorbs the photons
+_FILTER_MM = (0.0, 400.0)  # of water, that would harden a spectrum as a target and a filter do
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Spread:
+    """A kernel's part: Σ legendre[l, k] · Pl(cos θ) · exp(−r / ranges_mm[k]) / ranges_mm[k]."""
+
+    ranges_mm: Floats
+    legendre: Floats  # [degree, range]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PointKernel:
+    primary: Spread  # by the electrons of the first collision
+    scatter: Spread  # by all later photons
+    attenuation_per_mm: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Tables:
+    energies_mev: Floats
+    mu_per_mm: Floats
+    cosines: Floats  # [angle]
+    radii_mm: Floats  # [part, energy, shell], from 0
+    within: Floats  # [part, energy, angle, shell]: the energy left inside each radius
+
+
+@lru_cache(maxsize=8)
+def point_kernel(beam: BeamModel) -> PointKernel:
+    tables = _tables()
+    fluence = _spectrum(beam)
+    terma = fluence * tables.mu_per_mm / (fluence @ tables.mu_per_mm)
+    attenuation = float(fluence @ tables.mu_per_mm / fluence.sum())
+    left = np.diff(tables.within[0].sum(axis=1)) * terma[:, None]
+    middles_mm = (tables.radii_mm[0, :, 1:] + tables.radii_mm[0, :, :-1]) / 2
+    mean_mm = float((left * middles_mm).sum() / left.sum())
+    near_mm = np.r_[np.linspace(0.0, 6 * mean_mm, 40), np.full(1000, 100 * mean_mm)]
+    return PointKernel(
+        primary=_fitted(0, terma, mean_mm * np.array(_PRIMARY_RANGES), near_mm),
+        scatter=_fitted(1, terma, np.array(_SCATTER_RANGES) / attenuation, np.arange(0.0, 300, 10)),
+        attenuation_per_mm=attenuation,
+    )
+
+
+def _spectrum(beam: BeamModel) -> Floats:
+    """Return the energy fluence 100 mm deep: Kramers' law, filtered to the beam's TPR20,10."""
+    if not 1 <= beam.energy_mv <= HIGHEST_MV:
+        raise InputError(
+            f"The final dose cannot be computed for {beam.energy_mv:g} MV. "
+            f"Use a beam of 1 to {HIGHEST_MV:g} MV."
+        )
+    tables = _tables()
+    energies, mu = tables.energies_mev, tables.mu_per_mm
+    edges = np.minimum(np.r_[0.15, (energies[1:] + energies[:-1]) / 2, np.inf], beam.energy_mv)
+    emitted = np.diff(edges - edges**2 / (2 * beam.energy_mv))
+    emitted *= np.exp(-((_SOFTEST_MEV / energies) ** 2.5))
+    shallow, deep = (
+        water_dose_gy(beam, 100.0, np.array([[0.0, 0.0, depth_mm]]), 1000.0 - depth_mm)[0]
+        for depth_mm in (100.0, 200.0)
+    )
+    by_energy = np.array([_axis_doses(100.0), _axis_doses(200.0)])
+
+    def too_soft(filter_mm: float) -> float:
+        before, after = by_energy @ (emitted * np.exp(-mu * filter_mm))
+        return float(before / after - shallow / deep)
+
+    least_mm, most_mm = _FILTER_MM
+    if too_soft(least_mm) * too_soft(most_mm) < 0:
+        filter_mm = brentq(too_soft, least_mm, most_mm)
+    else:
+        filter_mm = most_mm if too_soft(most_mm) > 0 else least_mm
+    return emitted * np.exp(-mu * (filter_mm + 100.0))
+
+
+def _axis_doses(depth_mm: float) -> Floats:
+    """Return each energy's dose on the axis of a parallel 100 mm field, for the same fluence."""
+    tables, radii_mm = _tables(), np.arange(0.0, 400.0, 2.0)
+    middles_mm, cosines = radii_mm[1:] - 1.0, tables.cosines[:, None]
+    source_mm = depth_mm - middles_mm * cosines
+    inside = (source_mm > 0) & (middles_mm * np.sqrt(1 - cosines**2) < 100 / np.sqrt(np.pi))
+    doses = np.zeros(len(tables.mu_per_mm))
+    for part, energy in np.ndindex(tables.radii_mm.shape[:2]):
+        within = make_interp_spline(
+            tables.radii_mm[part, energy], tables.within[part, energy], k=1, axis=1
+        )
+        mu = tables.mu_per_mm[energy]
+        doses[energy] += mu * (np.diff(within(radii_mm)) * np.exp(-mu * source_mm))[inside].sum()
+    return doses
+
+
+def _fitted(part: int, terma: Floats, ranges_mm: Floats, at_mm: Floats) -> Spread:
+    tables = _tables()
+    polynomials = np.polynomial.legendre.legvander(tables.cosines, DEGREE) * (
+        2 * np.arange(DEGREE + 1) + 1
+    )
+    within = np.zeros((len(at_mm), DEGREE + 1))
+    for share, radii_mm, own in zip(terma, tables.radii_mm[part], tables.within[part], strict=True):
+        within += share * np.transpose([np.interp(at_mm, radii_mm, x) for x in polynomials.T @ own])
+    basis = 1 - np.exp(-at_mm[:, None] / ranges_mm)
+    return Spread(ranges_mm=ranges_mm, legendre=np.linalg.lstsq(basis, within)[0].T)
+
+
+@cache
+def _tables() -> _Tables:
+    """Return the shipped kernels, followed by the last one stretched to higher energies."""
+    with files(__package__).joinpath("data/kernels.npz").open("rb") as file:
+        data = {name: array.astype(float) for name, array in np.load(file).items()}
+    shipped = len(data["energies_mev"])
+    energies, mu, mu_en = np.hstack(
+        [[data["energies_mev"], data["mu_cm2_g"], data["mu_en_cm2_g"]], np.transpose(_BEYOND)]
+    )
+    like = np.minimum(np.arange(len(energies)), shipped - 1)
+    absorbed = mu_en / mu
+    # An electron's range grows with its energy, and a photon's with its free path.
+    stretch = np.array([energies * absorbed, 1 / mu])
+    shares = np.array([absorbed, 1 - absorbed])
+    cells = np.array([data["primary"], data["total"] - data["primary"]])[:, like]
+    cells *= (shares / shares[:, like])[..., None, None]
+    edges = np.cos(np.radians(np.r_[0.0, data["angles_deg"]]))
+    return _Tables(
+        energies_mev=energies,
+        mu_per_mm=mu / 10,
+        cosines=(edges[1:] + edges[:-1]) / 2,
+        radii_mm=(stretch / stretch[:, like])[..., None] * np.r_[0.0, 10 * data["radii_cm"]],
+        within=np.pad(cells.cumsum(axis=-1), [(0, 0)] * 3 + [(1, 0)]),
+    )
