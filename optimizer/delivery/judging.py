@@ -12,10 +12,10 @@ from optimizer.problem import Problem
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Trial:
-    """Scaled apertures, and what they lose of the ideal plan. Doses are over the prescription."""
+class Shortfall:
+    """What a dose loses of the ideal plan, once scaled. Doses are over the prescription."""
 
-    apertures: Apertures
+    factor: float  # by which it was scaled
     worst_must: float  # zero unless a must that the ideal plan meets is broken
     wishes_lost: int
     objective_loss: float
@@ -32,20 +32,58 @@ class Trial:
         return not any(self.faults[:-1])
 
 
-class Judge:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Trial(Shortfall):
+    apertures: Apertures  # scaled
+
+
+class DoseJudge:
+    def __init__(self, problem: Problem, ideal: Floats) -> None:
+        self._problem = problem
+        self.ideal_gy = problem.influence.dose_gy(ideal)
+        self._ideal_score = problem.protocol.score(self.ideal_gy)
+        self.goals = goals_for(problem.protocol, self.ideal_gy)
+
+    def shortfall(self, dose_gy: Floats, lowest: float) -> Shortfall:
+        """Scale to the targets' lower limits, score on every voxel, and tighten what is broken.
+
+        `lowest` is the least factor that the machine allows.
+        """
+        protocol = self._problem.protocol
+        factor = max(protocol.scale_factor(dose_gy), lowest)
+        scaled_gy = factor * dose_gy
+        worst = {"must": 1e-9, "objective": 0.0}
+        for goal in self.goals:
+            excess_gy = goal.bound.excess_gy(dose_gy if goal.role == "scaling" else scaled_gy)
+            excess = excess_gy / protocol.prescription_gy
+            worst[goal.role] = max(worst.get(goal.role, 0.0), excess)
+            goal.adjust(excess, protocol.prescription_gy)
+        verdicts = zip(self._ideal_score.criteria, protocol.score(scaled_gy).criteria, strict=True)
+        lost = [now.priority for ideal, now in verdicts if ideal.met and not now.met]
+        return Shortfall(
+            factor=factor,
+            worst_must=worst["must"] if "must" in lost else 0.0,
+            wishes_lost=lost.count("wish"),
+            objective_loss=worst["objective"],
+            cold_spot_loss=max(self._coldest(self.ideal_gy) - self._coldest(scaled_gy)),
+        )
+
+    def _coldest(self, dose_gy: Floats) -> Floats:
+        protocol = self._problem.protocol
+        lowest_gy = [dose_gy[protocol.rows[p.structure]].min() for p in protocol.prescriptions]
+        return np.array(lowest_gy) / protocol.prescription_gy
+
+
+class Judge(DoseJudge):
     def __init__(
         self, problem: Problem, ideal: Floats, sequencer: Sequencer, least_weight: float
     ) -> None:
-        self._problem, self._sequencer, self._least_weight = problem, sequencer, least_weight
-        self._ideal_gy = problem.influence.dose_gy(ideal)
-        self._ideal_score = problem.protocol.score(self._ideal_gy)
-        self.goals = goals_for(problem.protocol, self._ideal_gy)
-        self.dose_gy = self._ideal_gy  # from then on, of the last apertures judged
+        super().__init__(problem, ideal)
+        self._sequencer, self._least_weight = sequencer, least_weight
+        self.dose_gy = self.ideal_gy  # from then on, of the last apertures judged
         self.leak_gy: Floats = np.zeros_like(self.dose_gy)  # its part outside the matrix
 
     def __call__(self, apertures: Apertures) -> Trial:
-        """Scale to the targets' lower limits, score on every voxel, and tighten what is broken."""
-        protocol = self._problem.protocol
         fluence = self._sequencer.fluences(apertures) @ apertures.weight
         influence = self._problem.influence
         beam_weight = np.bincount(apertures.beam, apertures.weight, len(apertures.left))
@@ -54,25 +92,5 @@ class Judge:
         self.leak_gy = leakage_gy(influence, self._sequencer.collimator.transmission * beam_mu)
         self.dose_gy = influence.dose_gy(fluence) + self.leak_gy
         lowest = (1 + 1e-9) * self._least_weight / apertures.weight.min()
-        factor = max(protocol.scale_factor(self.dose_gy), lowest)
-        scaled_gy = factor * self.dose_gy
-        worst = {"must": 1e-9, "objective": 0.0}
-        for goal in self.goals:
-            excess_gy = goal.bound.excess_gy(self.dose_gy if goal.role == "scaling" else scaled_gy)
-            excess = excess_gy / protocol.prescription_gy
-            worst[goal.role] = max(worst.get(goal.role, 0.0), excess)
-            goal.adjust(excess, protocol.prescription_gy)
-        verdicts = zip(self._ideal_score.criteria, protocol.score(scaled_gy).criteria, strict=True)
-        lost = [now.priority for ideal, now in verdicts if ideal.met and not now.met]
-        return Trial(
-            apertures=apertures.weighted(factor * apertures.weight),
-            worst_must=worst["must"] if "must" in lost else 0.0,
-            wishes_lost=lost.count("wish"),
-            objective_loss=worst["objective"],
-            cold_spot_loss=max(self._coldest(self._ideal_gy) - self._coldest(scaled_gy)),
-        )
-
-    def _coldest(self, dose_gy: Floats) -> Floats:
-        protocol = self._problem.protocol
-        lowest_gy = [dose_gy[protocol.rows[p.structure]].min() for p in protocol.prescriptions]
-        return np.array(lowest_gy) / protocol.prescription_gy
+        found = self.shortfall(self.dose_gy, lowest)
+        return Trial(apertures=apertures.weighted(found.factor * apertures.weight), **vars(found))

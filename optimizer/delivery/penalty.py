@@ -8,9 +8,10 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 from scipy.special import expit
 
-from optimizer.arrays import Floats
+from optimizer.arrays import Floats, Indices
 from optimizer.delivery.goals import Goal
 from optimizer.problem import Problem
+from optimizer.protocol.bounds import Bound
 
 # Weights of mean squared doses in Gy.
 _LIKENESS = {"target": 1.0, "organ": 0.5, "tissue": 1.0}
@@ -25,19 +26,25 @@ _NEAR_PEAK = 0.06  # under such a bound: one leaf moves a voxel of tissue by abo
 _BLUR = 0.004  # of the prescription: about how far one round moves a voxel's dose
 
 
-def likeness_hessian(problem: Problem, ideal_gy: Floats) -> Floats:
-    """Return H, such that xᵀHx is a weighted mean square of the dose of a fluence x."""
-    matrix, protocol = problem.influence.matrix, problem.protocol
+def likeness_groups(problem: Problem, ideal_gy: Floats) -> list[tuple[Indices, str, float]]:
+    """Return the rows that should stay like the ideal dose, with their kind and their weight."""
+    protocol = problem.protocol
     targets = {prescription.structure for prescription in protocol.prescriptions}
     groups = [
-        (rows, _LIKENESS["target" if name in targets else "organ"])
+        (rows, "target" if name in targets else "organ")
         for name, rows in protocol.rows.items()
         if len(rows) < len(ideal_gy) / 2 or name in targets
     ]
-    groups.append((np.flatnonzero(ideal_gy >= 0.1 * ideal_gy.max()), _LIKENESS["tissue"]))
+    groups.append((np.flatnonzero(ideal_gy >= 0.1 * ideal_gy.max()), "tissue"))
+    return [(rows, kind, _LIKENESS[kind]) for rows, kind in groups]
+
+
+def likeness_hessian(problem: Problem, ideal_gy: Floats) -> Floats:
+    """Return H, such that xᵀHx is a weighted mean square of the dose of a fluence x."""
+    matrix = problem.influence.matrix
     rng = np.random.default_rng(0)
     hessian = np.zeros((matrix.shape[1],) * 2, np.float32)
-    for rows, weight in groups:
+    for rows, _, weight in likeness_groups(problem, ideal_gy):
         block = matrix[np.sort(rng.permutation(rows)[:_SAMPLE])].toarray()
         hessian += np.float32(weight / len(block)) * (block.T @ block)
     hessian[np.diag_indices_from(hessian)] += 1e-3 * hessian.diagonal().mean()
@@ -106,25 +113,26 @@ def newton_step(gradient: Floats, hessian: Floats, lowest: Floats) -> Floats:
     return lowest + nnls(upper, wanted, maxiter=30 * len(lowest))[0]
 
 
-def penalty_near(
-    problem: Problem,
-    goals: Sequence[Goal],
-    dose_gy: Floats,
-    leak_gy: Floats,
-    ideal: Floats,
-    likeness: Floats,
-) -> Penalty:
-    """Return the penalty as it is for doses near `dose_gy`, of which `leak_gy` stays fixed."""
-    matrix, prescription_gy = problem.influence.matrix, problem.protocol.prescription_gy
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Terms:
+    """The goals' part of the penalty: half of Σ weight · max(sign · dose - aim, 0)²."""
+
+    rows: Indices
+    signs: Floats
+    aims_gy: Floats
+    weights: Floats
+    means: list[tuple[Bound, float, float]]  # a gEUD in place of a row's dose, its aim and weight
+
+
+def terms_near(goals: Sequence[Goal], dose_gy: Floats, prescription_gy: float, most: int) -> Terms:
+    """Return the terms that matter for doses near this one, on at most `most` rows."""
     voxels, means = [np.empty((0, 5))], []
     for goal in goals:
         bound = goal.bound
         aim_gy = bound.sign * bound.dose_gy - goal.tightening_gy
         weight = _GOAL_WEIGHT[goal.role] * goal.emphasis
         if bound.rank is None:
-            slope = bound.sign * bound.slope(dose_gy)
-            row = slope.astype(np.float32) @ matrix[bound.rows]
-            means.append((row, aim_gy - slope @ leak_gy[bound.rows], _MEAN_SHARE * weight))
+            means.append((bound, aim_gy, _MEAN_SHARE * weight))
             continue
         rows = bound.bounded_rows(dose_gy)
         room_gy = aim_gy - bound.sign * dose_gy[rows]
@@ -135,17 +143,36 @@ def penalty_near(
         columns = np.broadcast_arrays(room_gy[near], rows[near], bound.sign, aim_gy, weight)
         voxels.append(np.column_stack(columns))
     table = np.vstack(voxels)
-    nearest = np.argsort(table[:, 0], kind="stable")[: max(_MOST_ENTRIES // len(ideal), _SAMPLE)]
-    _, row_numbers, signs, aims_gy, weights = table[nearest].T
-    rows = row_numbers.astype(np.int64)
+    _, numbers, signs, aims_gy, weights = table[np.argsort(table[:, 0], kind="stable")[:most]].T
+    return Terms(
+        rows=numbers.astype(np.int64), signs=signs, aims_gy=aims_gy, weights=weights, means=means
+    )
+
+
+def penalty_near(
+    problem: Problem,
+    goals: Sequence[Goal],
+    dose_gy: Floats,
+    leak_gy: Floats,
+    ideal: Floats,
+    likeness: Floats,
+) -> Penalty:
+    """Return the penalty as it is for doses near `dose_gy`, of which `leak_gy` stays fixed."""
+    matrix, prescription_gy = problem.influence.matrix, problem.protocol.prescription_gy
+    terms = terms_near(goals, dose_gy, prescription_gy, max(_MOST_ENTRIES // len(ideal), _SAMPLE))
+    rows, means = terms.rows, []
+    for bound, aim_gy, weight in terms.means:
+        slope = bound.sign * bound.slope(dose_gy)
+        row = slope.astype(np.float32) @ matrix[bound.rows]
+        means.append((row, aim_gy - slope @ leak_gy[bound.rows], weight))
     block = matrix[rows].toarray()
-    block *= signs[:, None].astype(np.float32)
+    block *= terms.signs[:, None].astype(np.float32)
     return Penalty(
         ideal=ideal,
         likeness=likeness,
         rows=np.vstack([block, *(mean[0] for mean in means)], dtype=np.float32),
-        bound_gy=np.r_[aims_gy - signs * leak_gy[rows], [mean[1] for mean in means]],
-        weight=np.r_[weights, [mean[2] for mean in means]],
+        bound_gy=np.r_[terms.aims_gy - terms.signs * leak_gy[rows], [mean[1] for mean in means]],
+        weight=np.r_[terms.weights, [mean[2] for mean in means]],
         blur_gy=_BLUR * prescription_gy,
         weight_cost=_MU_COST * prescription_gy**2 / ideal.max(),
     )
