@@ -1,16 +1,20 @@
 """Everything that was imported for one patient."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from optimizer.anatomy.grid import Grid
 from optimizer.anatomy.model import Anatomy
 from optimizer.arrays import Floats
 from optimizer.dose.arcs import Arc
 from optimizer.dose.influence import Influence
+from optimizer.machine.beam_model import BeamModel, load_beam_model
 
 DOSE_LEFT_OUT = "The RTDOSE was left out."  # starts the warning that says why
 STRUCTURE_LEFT_OUT = "Left out, because"  # and so does this
+# These start the warnings that a CT's numbers are of our making, and no scanner's.
+CT_IN_DENSITY = "The CT is in electron density"
+CT_OF_DENSITIES = "The CT gives only relative densities"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,6 +36,15 @@ class SourcePlan:
     prescription_gy: float | None = None
     fractions: int | None = None
     arcs: tuple[Arc, ...] = ()
+    machine: str = ""
+    energies_mv: tuple[float, ...] = ()
+    flattened: bool = True
+
+    def is_for(self, machine: str) -> bool:
+        return self.machine.casefold() == machine.casefold()
+
+    def has_energy_of(self, beam: BeamModel) -> bool:
+        return self.energies_mv == (beam.energy_mv,) and self.flattened == beam.flattened
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,3 +57,9 @@ class Case:
     # What export needs of the source, by DICOM keyword. It identifies the patient: never log it.
     dicom: Mapping[str, str] = field(default_factory=dict, repr=False)
     warnings: tuple[str, ...] = ()
+
+    def suited(self, beam: BeamModel) -> BeamModel:
+        """Return the beam with the density table that suits this CT."""
+        if any(text.startswith((CT_IN_DENSITY, CT_OF_DENSITIES)) for text in self.warnings):
+            return replace(beam, density_by_hu=load_beam_model().density_by_hu)
+        return beam

@@ -6,6 +6,7 @@ from optimizer.case import Case
 from optimizer.dose.beams import BeamSetup
 from optimizer.dose.engine import compute_influence
 from optimizer.dose.influence import Influence
+from optimizer.machine.beam_model import BeamModel
 from optimizer.problem import Problem
 from optimizer.protocol.binding import bind_body, target_voxels
 from optimizer.protocol.model import Protocol
@@ -19,16 +20,19 @@ def prepare(
     mapping: Mapping[str, str | None] | None = None,
     setup: BeamSetup | None = None,
     influence: Influence | None = None,
+    beam_model: BeamModel | None = None,
 ) -> Problem:
     """Tie a protocol to a case, compute the influence matrix unless there is one, and ease any
     default limits that leave no room for plans.
 
-    `mapping` takes the protocol's names to the case's; None waives a structure.
+    `mapping` takes the protocol's names to the case's; None waives a structure. `beam_model`
+    takes the place of the generic beam in a matrix that is computed here.
     """
     influence = influence or case.influence
     if influence is None:
         targets = target_voxels(protocol, case.anatomy, mapping)
-        influence = compute_influence(case.anatomy, targets, setup or BeamSetup())
+        beam = beam_model and case.suited(beam_model)
+        influence = compute_influence(case.anatomy, targets, setup or BeamSetup(), machine=beam)
     drawn = None if case.influence else case.anatomy
     bound = bind_body(protocol, influence.anatomy, mapping, drawn)
     return with_room(Problem(influence=influence.with_points(bound.points_mm), protocol=bound))

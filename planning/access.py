@@ -11,7 +11,7 @@ from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 
-from planning.models import Case, Patient, Protocol, Role, Run, Team, User
+from planning.models import Case, Machine, Patient, Protocol, Role, Run, Team, User
 
 _View = TypeVar("_View", bound=Callable[..., Any])
 
@@ -88,6 +88,10 @@ def protocols_of(asker: HttpRequest | User) -> QuerySet[Protocol]:
     return Protocol.objects.filter(Q(team__in=teams_of(asker)) | Q(team=None))
 
 
+def machines_of(asker: HttpRequest | User) -> QuerySet[Machine]:
+    return Machine.objects.filter(team__in=teams_of(asker)).select_related("team")
+
+
 def runs_of(asker: HttpRequest | User) -> QuerySet[Run]:
     return Run.objects.filter(case__team__in=teams_of(asker))
 
@@ -105,6 +109,10 @@ def case_for(asker: HttpRequest | User, case_id: int) -> Case:
 
 def protocol_for(asker: HttpRequest | User, protocol_id: int) -> Protocol:
     return get_object_or_404(protocols_of(asker), pk=protocol_id)
+
+
+def machine_for(asker: HttpRequest | User, machine_id: int) -> Machine:
+    return get_object_or_404(machines_of(asker), pk=machine_id)
 
 
 def run_for(asker: HttpRequest | User, run_id: int) -> Run:

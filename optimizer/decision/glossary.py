@@ -4,6 +4,7 @@ import re
 
 from optimizer.case import Case
 from optimizer.dose.influence import Influence
+from optimizer.machine.machine import Machine, beam_label
 from optimizer.protocol.metrics import Geud, Metric
 from optimizer.protocol.ntcp import Ntcp
 from optimizer.protocol.scoring import BoundProtocol
@@ -16,13 +17,17 @@ def explained(protocol: BoundProtocol, structure: str, metric: Metric) -> list[s
     return [text for text in (_region(protocol, structure), _metric(metric)) if text]
 
 
-def beam_text(case: Case, influence: Influence) -> str:
-    """Say how many beams or arcs there are, and of what energy."""
+def beam_text(case: Case, influence: Influence, machine_name: str = Machine.name) -> str:
+    """Say how many beams or arcs there are, of what energy, and on which machine."""
     geometry = influence.beamlets.geometry
     count, kind = influence.beamlets.beam_count, "beam"
     if geometry and geometry.arcs:
         count, kind = len(geometry.arcs), "arc"
-    source = "the case's own matrix, energy unknown" if case.influence else influence.machine.name
+    source = (
+        "the case's own matrix, energy unknown" if case.influence else beam_label(influence.machine)
+    )
+    if machine_name != Machine.name:
+        source += f", on {machine_name}"
     return f"{count} {kind}{'s' * (count != 1)}, {source}"
 
 

@@ -12,9 +12,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from optimizer.arrays import Floats, Indices
+from optimizer.case import Case
 from optimizer.delivery.fluence import shares
 from optimizer.delivery.model import Segment
-from optimizer.dose.beams import Beamlets
+from optimizer.dose.beams import Beamlets, BeamSetup
+from optimizer.dose.layout import cover_target
 from optimizer.errors import InputError
 from optimizer.machine.collimator import Collimator
 
@@ -104,6 +106,16 @@ class BeamLeaves:
 def lay_leaves(beamlets: Beamlets, collimator: Collimator) -> tuple[BeamLeaves, ...]:
     """Return each beam's leaves, or say why the collimator cannot shape it."""
     return tuple(_lay_beam(beamlets, beam, collimator) for beam in range(beamlets.beam_count))
+
+
+def check_fields(
+    case: Case, target_voxels: Indices, setup: BeamSetup, collimator: Collimator
+) -> None:
+    """Refuse, before a search, fixed beams that the collimator could not shape after it."""
+    own = case.influence
+    beamlets = own.beamlets if own else cover_target(case.anatomy, target_voxels, setup)
+    if beamlets.geometry and not beamlets.geometry.arcs:
+        lay_leaves(beamlets, collimator)
 
 
 def _lay_beam(beamlets: Beamlets, beam: int, collimator: Collimator) -> BeamLeaves:

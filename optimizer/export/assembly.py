@@ -43,6 +43,7 @@ def assemble(
             setup=run.setup,
             settings=run.settings,
             notes=(*lineage, *run.result.notes),
+            machine=run.machine,
         ),
         plans={**{plan_name(plan.id): plan for plan in run.result.plans}, **(blends or {})},
         plan_name=name,

@@ -1,17 +1,19 @@
 """What is exported: one plan, with the run that it came from and the decisions about it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
 
 from optimizer.arrays import Floats
 from optimizer.case import Case
 from optimizer.decision.labels import full_name, is_blend_name, plan_label
+from optimizer.decision.machine_cautions import machine_cautions
 from optimizer.delivery.model import DeliverablePlan
 from optimizer.dose.beams import BeamSetup
 from optimizer.evolution.settings import SearchSettings
-from optimizer.machine.collimator import Collimator
+from optimizer.machine.beam_model import BeamModel
+from optimizer.machine.machine import Machine
 from optimizer.problem import Plan, Problem
 from optimizer.protocol.scoring import Criterion, Score
 from optimizer.reference import reference_on_rows
@@ -59,6 +61,7 @@ class Provenance:
     setup: BeamSetup
     settings: SearchSettings
     notes: tuple[str, ...] = ()
+    machine: Machine = field(default_factory=Machine)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -87,6 +90,20 @@ class ExportedPlan:
     @property
     def plan(self) -> Plan:
         return self.plans[self.plan_name]
+
+    @property
+    def machine_name(self) -> str:
+        return (self.deliverable.collimator if self.deliverable else self.provenance.machine).name
+
+    @property
+    def beam_model(self) -> BeamModel:
+        """That of the matrix. A case's own is taken to be of the beam that was chosen for it."""
+        influence = self.problem.influence
+        return self.provenance.machine.beam() if self.case.influence else influence.machine
+
+    @property
+    def machine_cautions(self) -> list[str]:
+        return machine_cautions(self.case, self.machine_name, self.beam_model)
 
     @cached_property
     def doses(self) -> tuple[PlanDose, ...]:
@@ -162,12 +179,3 @@ def urgency(judged: Sequence[Criterion]) -> tuple[bool, ...]:
 
 def broken_texts(score: Score) -> list[str]:
     return [f"{c.structure} {c.goal} (is {value_text(c)})" for c in score.broken]
-
-
-def collimator_text(mlc: Collimator) -> str:
-    return (
-        f"{mlc.name}: {mlc.leaf_pairs} pairs of {mlc.leaf_width_mm:g} mm leaves, travel "
-        f"{mlc.travel_mm:g} mm, overtravel {mlc.overtravel_mm:g} mm, gap at least "
-        f"{mlc.min_gap_mm:g} mm, {'with' if mlc.interdigitation else 'no'} interdigitation, "
-        f"transmission {100 * mlc.transmission:g} %, at least {mlc.min_mu:g} MU a segment"
-    )

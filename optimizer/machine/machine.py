@@ -1,5 +1,6 @@
 """A treatment machine: its collimator, its speeds, the clinic's CT density table and its beams."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -41,6 +42,11 @@ class Machine:
         if len(set(names)) < len(names):
             raise InputError(f"Two beams of {self.name} have one name. Rename one of them.")
 
+    @property
+    def speeds(self) -> dict[str, float]:
+        keys = ("gantry_speed_deg_s", "min_mu_per_min", "max_mu_per_min")
+        return {key: getattr(self, key) for key in keys}
+
     def beam(self, name: str | None = None) -> BeamModel:
         """Return a beam, or else the first, ready for a dose engine: with the density table."""
         for beam in self.beams:
@@ -62,6 +68,16 @@ class Machine:
 def machine_with(collimator: Collimator, beam: BeamModel | None = None) -> Machine:
     """Return a machine of usual speeds, named after its collimator."""
     return Machine(name=collimator.name, collimator=collimator, beams=(beam or load_beam_model(),))
+
+
+def energy_text(energies_mv: Sequence[float], *, flattened: bool) -> str:
+    return " and ".join(f"{mv:g}" for mv in energies_mv) + (" MV" if flattened else " MV FFF")
+
+
+def beam_label(beam: BeamModel) -> str:
+    """Its name, and its energy unless the name ends with it."""
+    energy = energy_text((beam.energy_mv,), flattened=beam.flattened)
+    return beam.name if f" {beam.name}".endswith(f" {energy}") else f"{beam.name} ({energy})"
 
 
 def _check_densities(table: tuple[tuple[float, float], ...]) -> None:

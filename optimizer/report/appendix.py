@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 from optimizer.formats.dicom.write_common import anatomy_digest
-from optimizer.formats.exported_plan import ExportedPlan, collimator_text, program_version
+from optimizer.formats.exported_plan import ExportedPlan, program_version
+from optimizer.formats.machine_text import collimator_text, machine_facts
 from optimizer.report import charts
 from optimizer.report.paper import SOFT, Paper, highlighted
 
@@ -69,6 +70,7 @@ def write_provenance(paper: Paper, exported: ExportedPlan) -> None:
         facts += [
             ("Grid setting", f"{setup.grid_mm:g} mm" if setup.grid_mm else "default"),
             ("Dose", f"pencil beam, {model.name} version {model.version}"),
+            ("CT density table", machine_facts(origin.machine)["CT density table"]),
             ("Gantry angles", _numbers(geometry.gantry_deg, digits=10)),
             ("Beamlets", f"{_numbers(geometry.beamlet_mm, ' × ')} mm"),
             ("Isocentre, mm", isocentre + ("" if setup.isocentre_mm else " (default)")),

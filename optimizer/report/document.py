@@ -89,7 +89,7 @@ def _write_summary(paper: Paper, exported: ExportedPlan) -> None:
         ("Patient", exported.patient),
         ("Protocol", exported.provenance.protocol_name),
         ("Prescription", prescriptions),
-        ("Beams", beam_text(exported.case, exported.problem.influence)),
+        ("Beams", beam_text(exported.case, exported.problem.influence, exported.machine_name)),
         ("Run", exported.provenance.run_name),
         ("Printed", datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z")),
     ]

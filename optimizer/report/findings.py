@@ -16,6 +16,8 @@ _WHOLE = "The whole dose"
 
 def write_cautions(paper: Paper, exported: ExportedPlan) -> None:
     """Those of the last dose, and of the ideal where it has a kind that the last has not."""
+    for text in exported.machine_cautions:
+        paper.paragraph(f"! {text}", colour=WARN, bold=True)
     said: set[str] = set()
     for dose in exported.doses[::-1]:
         found = cautions(exported.problem, dose.dose_gy, exported.clinic_gy)

@@ -13,7 +13,9 @@ from optimizer.dose.layout import check_setup
 from optimizer.errors import InputError
 from optimizer.evolution.settings import MAX_PLANS, MAX_SOLVES, SearchSettings
 from planning.access import cases_of, protocols_of
+from planning.forms.machines import BeamField
 from planning.models import Case, Protocol, User
+from planning.services.machines import Offer, generic_offer, likely_offer
 from planning.services.run_again import WAYS
 from planning.services.starting import Choices, Start
 
@@ -63,6 +65,9 @@ class ChoicesForm(forms.Form):
         }
         for key, name in self.names.items():
             self.fields[key] = self._structure_field(name)
+        team = start.case.team
+        self._likely = likely_offer(team, start.stored.source_plan)
+        self.fields["machine"] = BeamField(team, initial=self._likely.key)
         if not start.protocol.prescriptions:
             self.fields["prescription"] = forms.CharField(
                 max_length=100,
@@ -110,6 +115,10 @@ class ChoicesForm(forms.Form):
 
     def structure_fields(self) -> list[forms.BoundField]:
         return [self[key] for key in self.names]
+
+    def offer(self) -> Offer:
+        """Return the machine that was sent, or before that the one that the page proposes."""
+        return (self.cleaned_data["machine"] or generic_offer()) if self.is_bound else self._likely
 
     def choices(self) -> Choices:
         """Return what was sent, or before that what the page proposes."""

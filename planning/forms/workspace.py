@@ -17,6 +17,7 @@ class SearchMoreForm(forms.Form):
     around = forms.CharField(required=False)  # a plan's name
     structure = forms.CharField(required=False, strip=False)
     goal = forms.CharField(required=False, max_length=200)
+    machine = forms.CharField(required=False)  # an offer's key; blank: as in this run
     solves = forms.IntegerField(
         min_value=1,
         max_value=MAX_SOLVES,

@@ -13,10 +13,11 @@ from optimizer.errors import InputError
 from optimizer.formats.store.as_released import influence_as_released
 from optimizer.formats.store.case_file import save_influence
 from optimizer.formats.store.dose_file import read_doses
-from optimizer.machine.beam_model import BeamModel, load_beam_model
+from optimizer.machine.beam_model import BeamModel
 from optimizer.protocol.binding import target_voxels
 from planning import storage
 from planning.models import Run
+from planning.services.machines import machine_of
 from planning.services.problems import case_of, protocol_of
 
 Progress = Callable[[float, str], None]
@@ -28,9 +29,13 @@ def influence_name(run: Run) -> str:
     if case_of(run).influence is not None:
         return ""
     # The plans that a run goes on from belong to their matrix, whichever engine made it.
-    if parent and parent.setup == run.setup and np.array_equal(_targets(parent), _targets(run)):
+    if parent and have_same_beamlets(parent, run) and _beam(parent) == _beam(run):
         return parent.influence_file
-    return _name(run, load_beam_model())
+    return _name(run)
+
+
+def have_same_beamlets(run: Run, other: Run) -> bool:
+    return run.setup == other.setup and np.array_equal(_targets(run), _targets(other))
 
 
 def ensure_influence(run: Run, progress: Progress) -> None:
@@ -61,7 +66,7 @@ def last_used(name: str) -> float:
 
 def can_be_computed_again(name: str, runs: Sequence[Run]) -> bool:
     """Whether this version would make the matrix that these runs share."""
-    return any(_is_released(run) or name == _name(run, load_beam_model()) for run in runs)
+    return any(_is_released(run) or name == _name(run) for run in runs)
 
 
 def _computed(run: Run, progress: Progress) -> Influence:
@@ -72,7 +77,7 @@ def _computed(run: Run, progress: Progress) -> Influence:
     if any(map(_is_released, sharers)):
         made = influence_as_released(anatomy, protocol_of(run), run.mapping, run.setup, progress)
     else:
-        machine = kept.machine if kept else load_beam_model()
+        machine = kept.machine if kept else _beam(run)
         made = engine.compute_influence(
             anatomy, _targets(run), run.setup, progress, machine=machine
         )
@@ -92,9 +97,13 @@ def _targets(run: Run) -> Indices:
     return target_voxels(protocol_of(run), case_of(run).anatomy, run.mapping)
 
 
-def _name(run: Run, machine: BeamModel) -> str:
+def _beam(run: Run) -> BeamModel:
+    return case_of(run).suited(machine_of(run).beam())
+
+
+def _name(run: Run) -> str:
     """Name a matrix for all that shapes it. The targets count, as the beamlets cover them."""
-    shaping = (run.case_file, run.setup, engine.ENGINE_VERSION, machine)
+    shaping = (run.case_file, run.setup, engine.ENGINE_VERSION, _beam(run))
     digest = hashlib.sha256(repr(shaping).encode())
     digest.update(np.asarray(_targets(run), np.int64).tobytes())
     return f"influence/{digest.hexdigest()[:32]}.npz"

@@ -18,10 +18,11 @@ from optimizer.problem import Problem
 from planning import storage
 from planning.jobs.claims import Claim
 from planning.jobs.eviction import evict_past_quota
-from planning.jobs.matrices import ensure_influence, influence_name
+from planning.jobs.matrices import ensure_influence, have_same_beamlets, influence_name
 from planning.jobs.recording import DOSE_SHARE, Recorder
 from planning.models import Run
 from planning.presenters.workspace import preloading
+from planning.services.machines import machine_of
 from planning.services.plans import plan_of
 from planning.services.problems import case_of, influence_of, problem_of, protocol_of
 
@@ -85,7 +86,7 @@ def _inheritance(run: Run) -> dict[str, Any]:
     """What a continued run starts from."""
     if run.parent is None:
         return {}
-    if run.influence_file != run.parent.influence_file:
+    if run.influence_file != run.parent.influence_file and not _changes_only_beam(run, run.parent):
         # Other targets or another program: the old fluences belong to other beamlets.
         if run.around is not None:
             raise InputError(
@@ -100,6 +101,15 @@ def _inheritance(run: Run) -> dict[str, Any]:
         largest = max(rows, key=lambda row: blend.shares.get(str(row.number), 0.0))
         plans[blend.pk] = replace(plan_of(blend), genes=plans[largest.pk].genes)
     return {"start_from": tuple(plans.values()), "around": plans.get(run.around_id or 0)}
+
+
+def _changes_only_beam(run: Run, parent: Run) -> bool:
+    """If so, the earlier fluences are still a good start. The search scores them afresh."""
+    return (
+        machine_of(run).beam() != machine_of(parent).beam()
+        and have_same_beamlets(run, parent)
+        and len(plan_of(parent.plans.shown()[0]).fluence) == len(influence_of(run).beamlets)
+    )
 
 
 def _in_batches(found: Generator[Event, None, None]) -> Generator[list[Event], None, None]:

@@ -3,7 +3,6 @@
 from optimizer.delivery.deliver import deliver
 from optimizer.formats.exported_plan import broken_texts
 from optimizer.formats.store.deliverable_file import save_deliverable
-from optimizer.machine.collimator import Collimator
 from planning import storage
 from planning.jobs.claims import Claim, ClaimLost
 from planning.jobs.eviction import evict_past_quota
@@ -14,7 +13,7 @@ from planning.services.problems import problem_of
 
 
 def perform(deliverable: Deliverable, claim: Claim) -> None:
-    run, collimator = deliverable.plan.run, Collimator(**deliverable.collimator)
+    run, collimator = deliverable.plan.run, deliverable.machine.collimator
     ensure_influence(run, lambda _, message: claim.progress(0.0, message))
     made = deliver(problem_of(run), plan_of(deliverable.plan), collimator, progress=claim.progress)
     # A fresh name, so that a worker that has lost its claim cannot overwrite a finished one.

@@ -5,10 +5,11 @@ from planning.models.audit import AuditEntry as AuditEntry
 from planning.models.cases import Case as Case
 from planning.models.cases import CaseImport as CaseImport
 from planning.models.comments import Comment as Comment
-from planning.models.delivery import Collimator as Collimator
 from planning.models.delivery import Deliverable as Deliverable
 from planning.models.jobs import Job as Job
 from planning.models.jobs import Worker as Worker
+from planning.models.machines import Machine as Machine
+from planning.models.machines import MachineVersion as MachineVersion
 from planning.models.network import Destination as Destination
 from planning.models.network import Transfer as Transfer
 from planning.models.outcomes import OutcomeSettings as OutcomeSettings

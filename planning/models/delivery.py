@@ -1,43 +1,16 @@
-"""A team's collimators, and the deliverables of a plan."""
+"""The deliverables of a plan."""
 
 from contextlib import suppress
-from dataclasses import fields
 
 from django.conf import settings
 from django.core.exceptions import ObjectDoesNotExist
 from django.db import models
 from django.urls import reverse
 
-from optimizer.machine import collimator as machine
+from optimizer.machine.collimator import Collimator
+from optimizer.machine.machine import Machine
 from planning.models.jobs import Job
 from planning.realtime import nudges
-
-
-class Collimator(models.Model):
-    """The fields of `optimizer.machine.collimator.Collimator`, which holds the rules for them."""
-
-    team = models.ForeignKey("planning.Team", models.CASCADE, related_name="collimators")
-    name = models.CharField(max_length=64)
-    leaf_pairs = models.IntegerField()
-    leaf_width_mm = models.FloatField()
-    travel_mm = models.FloatField()
-    overtravel_mm = models.FloatField()
-    min_gap_mm = models.FloatField()
-    interdigitation = models.BooleanField()
-    transmission = models.FloatField()
-    min_mu = models.FloatField()
-
-    class Meta:
-        ordering = ["name"]
-        constraints = [models.UniqueConstraint(fields=["team", "name"], name="one_mlc_a_name")]
-
-    def __str__(self) -> str:
-        return self.name
-
-    @property
-    def description(self) -> machine.Collimator:
-        names = (field.name for field in fields(machine.Collimator) if hasattr(self, field.name))
-        return machine.Collimator(**{name: getattr(self, name) for name in names})
 
 
 class Deliverable(Job):
@@ -45,7 +18,8 @@ class Deliverable(Job):
 
     plan = models.ForeignKey("planning.Plan", models.CASCADE, related_name="deliverables")
     version = models.PositiveIntegerField()  # from 1, within its plan
-    collimator = models.JSONField()  # frozen: editing the team's collimator changes nothing here
+    collimator = models.JSONField()  # frozen: editing the team's machine changes nothing here
+    speeds = models.JSONField(default=dict)  # the gantry's and the dose rates, frozen likewise
     created_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
 
     # Written by the worker.
@@ -72,6 +46,12 @@ class Deliverable(Job):
     def name(self) -> str:
         """Stands beside a plan's name in an address."""
         return f"{self.plan.name}D{self.version}"
+
+    @property
+    def machine(self) -> Machine:
+        """What it is sequenced for. The beam is not this machine's, but that of the run."""
+        collimator = Collimator(**self.collimator)
+        return Machine(name=collimator.name, collimator=collimator, **self.speeds)
 
     @property
     def label(self) -> str:

@@ -36,6 +36,9 @@ class Run(Job):
     protocol_edited = models.BooleanField(default=False)  # the text is not that of the version
     mapping = models.JSONField(default=dict)
     beams = models.JSONField()
+    # As `machine_to_json` gives it, with one beam. Runs from before machines have none.
+    machine = models.JSONField(null=True)
+    machine_version = models.PositiveIntegerField(null=True)  # None: the generic machine
     settings = models.JSONField()
     program_version = models.CharField(max_length=64)
 

@@ -11,6 +11,7 @@ from planning.models import Plan, Run, Selection
 from planning.presenters.cautions import caution_texts
 from planning.presenters.workspace.layout import layout_of
 from planning.presenters.workspace.plan_figures import figures_of
+from planning.services.machines import machine_of, offer_of
 from planning.services.problems import problem_of
 from planning.services.selection import current_selection
 
@@ -94,6 +95,9 @@ def cautions(first: Run, second: Run) -> list[str]:
     ]
     if first.case_file != second.case_file:
         found.append("The case was changed between the runs, so its structures may differ.")
+    if machine_of(first).beam() != machine_of(second).beam():
+        labels = " against ".join(offer_of(run).label for run in (first, second))
+        found.append(f"The beams or the CT density tables differ: {labels}.")
     if first.setup.grid_mm != second.setup.grid_mm:
         found.append("The dose grids differ, which by itself moves the figures a little.")
     return found

@@ -12,12 +12,12 @@ from optimizer.arrays import Floats
 from optimizer.delivery.model import DeliverablePlan, Segment
 from optimizer.formats.exported_plan import (
     ExportedPlan,
-    collimator_text,
     goal_marks,
     urgency,
     value_text,
     verdict_text,
 )
+from optimizer.formats.machine_text import collimator_text
 from optimizer.protocol.scoring import Criterion
 from planning.models import Deliverable, Plan
 from planning.presenters.workspace.layout import layout_of, views_config

@@ -15,11 +15,13 @@ from optimizer.formats.store.deliverable_file import (
     read_released_deliverable,
     save_deliverable,
 )
-from optimizer.machine.collimator import GENERIC_COLLIMATOR, Collimator
+from optimizer.machine.collimator import Collimator
+from optimizer.machine.machine import Machine, machine_with
 from planning import storage
 from planning.jobs import job_queue
 from planning.models import Action, Deliverable, Job, Plan, Run, User
 from planning.services import audit
+from planning.services.machines import machine_of
 from planning.services.problems import problem_of
 from planning.services.runs import require_planner_of
 from planning.services.selection import is_choosable
@@ -34,24 +36,30 @@ def require_final(plan: Plan) -> None:
 
 
 def queue_sequencing(
-    user: User, plan: Plan, collimator: Collimator = GENERIC_COLLIMATOR
+    user: User, plan: Plan, machine: Machine | Collimator | None = None
 ) -> Deliverable:
-    """Queue the plan's next deliverable, unless that very work is under way."""
+    """Queue the plan's next deliverable, unless that very work is under way.
+
+    It is for the run's own machine, unless another is given.
+    """
     require_planner_of(user, plan.run)
     require_final(plan)
-    check_deliverable(problem_of(plan.run), collimator)
-    described = asdict(collimator)
+    machine = machine or machine_of(plan.run)
+    machine = machine if isinstance(machine, Machine) else machine_with(machine)
+    check_deliverable(problem_of(plan.run), machine.collimator)
+    new = Deliverable(
+        plan=plan, collimator=asdict(machine.collimator), speeds=machine.speeds, created_by=user
+    )
     with transaction.atomic():
         # The lock gives two people who press at once one job, or two versions.
         deliverables = Plan.objects.select_for_update().get(pk=plan.pk).deliverables
         for deliverable in deliverables.all():
-            if deliverable.is_active and Collimator(**deliverable.collimator) == collimator:
+            if deliverable.is_active and deliverable.machine == new.machine:
                 return deliverable
-        version = 1 + (deliverables.aggregate(last=Max("version"))["last"] or 0)
-        deliverable = Deliverable(plan=plan, version=version, collimator=described, created_by=user)
-        job_queue.enqueue(deliverable)
-        audit.record(user, Action.SEQUENCED, plan.run, f"{deliverable}, for {collimator.name}")
-    return deliverable
+        new.version = 1 + (deliverables.aggregate(last=Max("version"))["last"] or 0)
+        job_queue.enqueue(new)
+        audit.record(user, Action.SEQUENCED, plan.run, f"{new}, for {machine.name}")
+    return new
 
 
 def cancel_sequencing(user: User, plan: Plan) -> None:

@@ -1,14 +1,14 @@
-"""What a team's admin describes: its collimators and its DICOM destinations."""
+"""What a team's admin describes: its machines and its DICOM destinations."""
 
 from django.db import IntegrityError, transaction
 
 from optimizer.errors import InputError
 from planning.access import require_admin_of
-from planning.models import Action, Collimator, Destination, User
+from planning.models import Action, Destination, Machine, User
 from planning.services import audit
 
 
-def save(user: User, row: Collimator | Destination, described: str) -> None:
+def save(user: User, row: Machine | Destination, described: str) -> None:
     require_admin_of(user, row.team_id)
     try:
         with transaction.atomic():
@@ -22,7 +22,7 @@ def save(user: User, row: Collimator | Destination, described: str) -> None:
 
 
 @transaction.atomic
-def delete(user: User, row: Collimator | Destination) -> None:
+def delete(user: User, row: Machine | Destination) -> None:
     require_admin_of(user, row.team_id)
     audit.record(user, Action.DELETED, row)
     row.delete()

@@ -18,6 +18,7 @@ from planning.models.selection import Verdict
 from planning.services import audit
 from planning.services.delivery import require_final, segments_of
 from planning.services.doses import ROOMIEST
+from planning.services.machines import machine_of
 from planning.services.plans import plan_of
 from planning.services.problems import case_of, problem_of, protocol_of
 from planning.services.review import approval_of, standing, superseding
@@ -61,6 +62,7 @@ def exported_plan_of(plan: Plan, deliverable: Deliverable | None) -> ExportedPla
         settings=run.search_settings,
         result=_result(run),
         program=run.program_version,
+        machine=machine_of(run),
     )
     return assemble(
         saved,

@@ -6,6 +6,7 @@ from optimizer.protocol.revise import eased, with_wishes
 from optimizer.protocol.scoring import Criterion
 from planning.models import Plan, Run, User
 from planning.services import runs
+from planning.services.machines import Offer
 from planning.services.plans import plan_of
 from planning.services.problems import protocol_of
 
@@ -28,7 +29,7 @@ def relaxed_text(plan: Plan, way: str) -> str:
     return protocol_text(WAYS[way](protocol_of(plan.run), broken_by(plan)))
 
 
-def run_again(user: User, plan: Plan, way: str) -> Run:
+def run_again(user: User, plan: Plan, way: str, offer: Offer | None = None) -> Run:
     if plan not in nearest_plans(plan.run):
         raise InputError("That plan is not one of the run's final plans. Pick one that is.")
-    return runs.continue_run(user, plan.run, protocol_text=relaxed_text(plan, way))
+    return runs.continue_run(user, plan.run, protocol_text=relaxed_text(plan, way), offer=offer)

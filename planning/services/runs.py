@@ -7,15 +7,18 @@ from importlib.metadata import version
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
 
+from optimizer.delivery.leaves import check_fields
 from optimizer.dose.beams import BeamSetup
 from optimizer.errors import InputError
 from optimizer.evolution.settings import SearchSettings
 from optimizer.formats.protocols.loading import parse_protocol
+from optimizer.formats.store.machine_json import machine_to_json
 from optimizer.protocol.binding import bind_anatomy, target_voxels
 from planning.access import Who, cases_of, protocols_of, require, runs_of
 from planning.jobs import job_queue
 from planning.models import Action, Case, Plan, ProtocolVersion, Run, User
 from planning.services import audit
+from planning.services.machines import Offer, generic_offer, machine_of, offer_of
 from planning.services.problems import read_stored_case
 
 
@@ -30,8 +33,12 @@ def queue_run(
     protocol_text: str | None = None,
     parent: Run | None = None,
     around: Plan | None = None,
+    offer: Offer | None = None,
 ) -> Run:
-    """Freeze all that a search needs, and queue it. `protocol_text` stands in for the version's."""
+    """Freeze all that a search needs, and queue it. `protocol_text` stands in for the version's.
+
+    Without an `offer`, the machine is the parent's, or else the generic one.
+    """
     require(user, Who.PLANNERS)
     if not cases_of(user).filter(pk=case.pk).exists():
         raise PermissionDenied("That case belongs to another team.")
@@ -41,6 +48,7 @@ def queue_run(
     if not case.file:
         raise InputError("This case has not been imported yet. Wait until its import is done.")
     text = protocol_version.text if protocol_text is None else protocol_text
+    offer = offer or (offer_of(parent) if parent else generic_offer())
     run = Run(
         case=case,
         case_file=parent.case_file if parent else case.file,
@@ -49,6 +57,8 @@ def queue_run(
         protocol_edited=parse_protocol(text) != parse_protocol(protocol_version.text),
         mapping=dict(mapping or {}),
         beams=asdict(setup or BeamSetup()),
+        machine=machine_to_json(offer.machine),
+        machine_version=offer.version,
         settings=asdict(settings or SearchSettings()),
         program_version=version("hmoea"),
         parent=parent,
@@ -56,10 +66,12 @@ def queue_run(
         created_by=user,
     )
     _check_lineage(run)
-    _check_protocol_fits(run)
+    _check_fits(run)
+    detail = [f"Continues run {parent.pk}"] if parent else []
+    detail += [f"On {offer.label}"] if offer.version else []
     with transaction.atomic():
         job_queue.enqueue(run)
-        audit.record(user, Action.RAN, run, f"Continues run {parent.pk}" if parent else "")
+        audit.record(user, Action.RAN, run, ". ".join(detail))
     return run
 
 
@@ -71,6 +83,7 @@ def continue_run(
     protocol_text: str | None = None,
     mapping: Mapping[str, str | None] | None = None,
     solves: int | None = None,
+    offer: Offer | None = None,
 ) -> Run:
     """Search on from a run's final plans: near one of them, or under a changed protocol."""
     before = parent.search_settings
@@ -86,6 +99,7 @@ def continue_run(
         protocol_text=parent.protocol_text if protocol_text is None else protocol_text,
         parent=parent,
         around=around,
+        offer=offer,
     )
 
 
@@ -126,9 +140,10 @@ def _check_lineage(run: Run) -> None:
         raise InputError("A run can be continued only on its own case. Start a new run.")
 
 
-def _check_protocol_fits(run: Run) -> None:
+def _check_fits(run: Run) -> None:
     """Raise now what the worker would raise later, while the user still has the form."""
-    anatomy = read_stored_case(run.case_file).anatomy
-    protocol = parse_protocol(run.protocol_text)
-    target_voxels(protocol, anatomy, run.mapping)
-    bind_anatomy(protocol, anatomy, run.mapping)
+    case, protocol = read_stored_case(run.case_file), parse_protocol(run.protocol_text)
+    targets = target_voxels(protocol, case.anatomy, run.mapping)
+    bind_anatomy(protocol, case.anatomy, run.mapping)
+    if run.machine_version:
+        check_fields(case, targets, run.setup, machine_of(run).collimator)

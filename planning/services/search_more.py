@@ -7,12 +7,13 @@ from optimizer.formats.protocols.loading import protocol_text
 from optimizer.protocol.revise import tightened
 from planning.models import Run, User
 from planning.services.doses import plan_named
+from planning.services.machines import offer_named
 from planning.services.problems import problem_of, protocol_of
 from planning.services.runs import continue_run
 
 
 def queue_search(
-    user: User, run: Run, *, around: str, structure: str, goal: str, solves: int
+    user: User, run: Run, *, around: str, structure: str, goal: str, solves: int, machine: str = ""
 ) -> Run:
     """Queue a run that goes on near the plan named `around`, under a tighter goal, or both."""
     text, mapping = None, dict(run.mapping)
@@ -28,5 +29,8 @@ def queue_search(
             if (structure := unused_name(own, taken)) != own:
                 mapping[structure] = own
         text = protocol_text(tightened(protocol, structure, goal))
+    offer = offer_named(run.case.team, machine)
     near = plan_named(run, around) if around else None
-    return continue_run(user, run, around=near, protocol_text=text, mapping=mapping, solves=solves)
+    return continue_run(
+        user, run, around=near, protocol_text=text, mapping=mapping, solves=solves, offer=offer
+    )

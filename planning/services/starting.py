@@ -20,6 +20,7 @@ from optimizer.protocol.schemes import in_fractions
 from optimizer.protocol.scoring import NO_TARGET, BoundProtocol
 from planning.models import Case, ConfirmedName, ProtocolVersion, Run, User
 from planning.services import runs
+from planning.services.machines import Offer
 from planning.services.problems import read_stored_case
 from planning.services.protocols import reading_of
 
@@ -124,7 +125,12 @@ class Start:
         return bound, tuple(warnings)
 
     def queue(
-        self, user: User, choices: Choices, setup: BeamSetup | None, settings: SearchSettings
+        self,
+        user: User,
+        choices: Choices,
+        setup: BeamSetup | None,
+        settings: SearchSettings,
+        offer: Offer | None = None,
     ) -> Run:
         """Queue the run, and remember for the team which names were paired."""
         with transaction.atomic():
@@ -136,6 +142,7 @@ class Start:
                 setup=setup,
                 settings=settings,
                 protocol_text=protocol_text(self.protocol_with(choices)),
+                offer=offer,
             )
             for ours, theirs in choices.mapping.items():
                 if theirs is not None:

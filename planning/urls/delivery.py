@@ -1,6 +1,6 @@
 from django.urls import path
 
-from planning.views import collimators, delivery
+from planning.views import delivery
 
 _PLAN = "runs/<int:run_id>/plans/<int:plan_id>"
 
@@ -15,8 +15,4 @@ urlpatterns = [
         path(f"{_PLAN}/{file}", delivery.document, {"name": file}, name=f"export-{file[:-4]}")
         for file in ("report.pdf", "dvh.csv", "scorecard.csv", "fluence.csv")
     ),
-    path("collimators/", collimators.index, name="collimator-list"),
-    path("collimators/new/", collimators.edit, name="collimator-new"),
-    path("collimators/<int:collimator_id>/", collimators.edit, name="collimator-edit"),
-    path("collimators/<int:collimator_id>/delete/", collimators.delete, name="collimator-delete"),
 ]

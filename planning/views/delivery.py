@@ -68,7 +68,7 @@ def page(request: HttpRequest, run_id: int, plan_id: int) -> HttpResponse:
     try:
         delivery.require_final(plan)
         context["undeliverable"] = why_undeliverable(problem_of(plan.run))
-        context["sequence_form"] = SequenceForm(plan.run.case.team)
+        context["sequence_form"] = SequenceForm(plan.run)
         exported = export.exported_plan_of(plan, shown)
         context |= comparison(exported) | {
             "decision": exported.decision,
@@ -83,11 +83,14 @@ def page(request: HttpRequest, run_id: int, plan_id: int) -> HttpResponse:
 @require_POST
 def sequence(request: HttpRequest, run_id: int, plan_id: int) -> HttpResponse:
     plan = plan_for(request, run_id, plan_id)
-    form = SequenceForm(plan.run.case.team, request.POST)
+    form = SequenceForm(plan.run, request.POST)
     try:
         if not form.is_valid():
-            raise InputError("That collimator is no longer there. Pick another.")
-        return redirect(delivery.queue_sequencing(user_of(request), plan, form.description))
+            raise InputError(
+                "That machine is no longer there, or lacks the beam that this run was planned "
+                "with. Pick another, or start a run for it."
+            )
+        return redirect(delivery.queue_sequencing(user_of(request), plan, form.machine))
     except InputError as error:
         messages.error(request, str(error))
         return _to_page(plan)

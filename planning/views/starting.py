@@ -7,9 +7,11 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
+from optimizer.decision.machine_cautions import machine_cautions
 from optimizer.errors import InputError
 from optimizer.protocol.regions import MissingStructureError
 from planning.access import Who, allow, case_for, run_for, user_of
+from planning.forms.machines import OtherMachineForm
 from planning.forms.starting import BeamsForm, ChoicesForm, PairForm, RunAgainForm, SearchForm
 from planning.services import run_again
 from planning.services.protocols import changes
@@ -48,9 +50,8 @@ def setup(request: HttpRequest, case_id: int, protocol_id: int) -> HttpResponse:
     if sent and "bound" in context and search.is_valid() and (beams is None or beams.is_valid()):
         try:
             setup = beams.setup() if beams else None
-            return redirect(
-                start.queue(user_of(request), choices.choices(), setup, search.settings())
-            )
+            user, settings = user_of(request), search.settings()
+            return redirect(start.queue(user, choices.choices(), setup, settings, choices.offer()))
         except InputError as error:
             context["problem"] = str(error)
     return render(request, "planning/starting/setup.html", context)
@@ -71,14 +72,17 @@ def check(request: HttpRequest, case_id: int, protocol_id: int) -> HttpResponse:
 
 def _checked(start: Start, form: ChoicesForm) -> dict[str, Any]:
     if form.is_bound and not form.is_valid():
-        return {"problem": "The case has changed since this page was opened. Pair its names again."}
+        changed = "The case has changed since this page was opened. Pair its names again."
+        return {"problem": form.errors.get("machine", [changed])[0]}
     try:
         bound, warnings = start.check(form.choices())
     except MissingStructureError as error:
         return {"missing": error.names}
     except InputError as error:
         return {"problem": str(error)}
-    return {"bound": bound, "warnings": warnings}
+    machine = form.offer().machine
+    cautions = machine_cautions(start.stored, machine.name, machine.beam())
+    return {"bound": bound, "warnings": (*cautions, *warnings)}
 
 
 @allow(Who.PLANNERS)
@@ -86,6 +90,7 @@ def _checked(start: Start, form: ChoicesForm) -> dict[str, Any]:
 def again(request: HttpRequest, run_id: int) -> HttpResponse:
     run = run_for(request, run_id)
     form = RunAgainForm(request.POST or {"way": "eased"} | request.GET.dict())
+    other = OtherMachineForm(run, request.POST or None)
     try:
         plans = run_again.nearest_plans(run)
         if not form.is_valid():
@@ -94,8 +99,9 @@ def again(request: HttpRequest, run_id: int) -> HttpResponse:
         plan = next((each for each in plans if number in (None, each.number)), None)
         if plan is None:
             raise Http404
-        if request.POST:
-            return redirect(run_again.run_again(user_of(request), plan, way))
+        if other.is_valid():
+            offer = other.cleaned_data["machine"]
+            return redirect(run_again.run_again(user_of(request), plan, way, offer))
         removed, added = changes(run.protocol_text, run_again.relaxed_text(plan, way))
     except InputError as error:
         messages.error(request, str(error))
@@ -103,6 +109,7 @@ def again(request: HttpRequest, run_id: int) -> HttpResponse:
     context = {
         "run": run,
         "way": way,
+        "other": other,
         "plan": plan,
         "plans": [(each, run_again.broken_by(each)) for each in plans],
         "removed": removed,

@@ -12,6 +12,7 @@ from django.views.decorators.http import require_GET
 from optimizer.errors import InputError
 from optimizer.formats.safe_text import csv_bytes, safe_file_name
 from planning.access import Who, allow, run_for, user_of
+from planning.forms.machines import OtherMachineForm
 from planning.forms.workspace import numbers_by_name, parsed
 from planning.models import Action
 from planning.presenters.workspace.layout import views_config
@@ -20,6 +21,7 @@ from planning.presenters.workspace.scorecard import scorecard_rows
 from planning.realtime import run_messages
 from planning.services import audit
 from planning.services.delivery import deliverable_states
+from planning.services.machines import offer_of
 from planning.services.selection import current_selection
 
 # Named in the page's head, so that a browser fetches them all at once and not import by import.
@@ -49,6 +51,8 @@ def page(request: HttpRequest, run_id: int) -> HttpResponse:
     context = {
         "run": run,
         "data": data,
+        "planned_for": offer_of(run).label,
+        "other_machine": OtherMachineForm(run),
         "children": run.children.order_by("pk"),
         "modules": [static(f"planning/js/workspace/{name}.js") for name in _MODULES.split()],
     }

@@ -25,6 +25,7 @@ RULES = {
         review-state approve ask-for-changes comment review-socket run-socket
         patient-detail
         case-list case-detail case-slice protocol-list protocol-detail protocol-download
+        machine-list machine-detail
         collimator-list deliverable-states plan-delivery plan-sequence-progress
         export-report export-dvh export-scorecard export-fluence
         run-detail workspace-scorecard workspace-layout workspace-figures workspace-dose
@@ -44,6 +45,7 @@ RULES = {
         case-upload case-rename case-delete
         case-import case-import-status case-import-answer case-import-discard
         protocol-new protocol-upload protocol-reading protocol-edit protocol-copy protocol-retire
+        machine-new machine-edit machine-delete machine-beam-upload machine-beam-remove
         collimator-new collimator-edit collimator-delete
     """,
 }

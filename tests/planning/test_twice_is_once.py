@@ -16,6 +16,7 @@ from tests.support.browser import session_cookie
 from tests.support.by_hand import STRIPES_PROTOCOL
 from tests.support.data import PASSWORD
 from tests.support.department import at_once
+from tests.support.machines import TEN_MV, beam_file
 from tests.support.review import approve, choose, sequenced
 from tests.support.routes import address, page_routes
 
@@ -44,6 +45,11 @@ def forms(run, values, people, port):
     yield "collimator-new", {"team": team, "name": "Linac 3", **COLLIMATOR}
     yield "collimator-edit", {"name": "Linac 4", **COLLIMATOR}
     yield "collimator-delete", {}
+    yield "machine-new", {"team": team, "name": "Linac 5", "leaves": "80 x 5", **COLLIMATOR}
+    yield "machine-edit", {"name": "Linac 6", "leaves": "40 x 10", **COLLIMATOR}
+    yield "machine-beam-upload", {"file": ("a.beam", beam_file(TEN_MV))}
+    yield "machine-beam-remove", {"name": "Generic 6 MV"}
+    yield "machine-delete", {}
 
     yield "case-upload", {"files": ("a.dcm", b"DICM")}, CaseImport.objects.count
     upload = CaseImport.objects.filter(pk=values["import_id"])

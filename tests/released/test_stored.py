@@ -10,14 +10,16 @@ import pytest
 
 import optimizer
 from optimizer.formats.store.run_folder import read_run_folder
+from optimizer.machine.collimator import Collimator
 from planning import storage
 from planning.jobs import job_queue
 from planning.services import runs
+from planning.services.machines import matched_machines
 from tests.released import observing
 from tests.released.observing import FILES
 from tests.support.installed import clean_environment
 from tests.support.processes import CHECKOUT
-from tests.support.released import differences
+from tests.support.released import RELEASED_COLLIMATOR, differences
 
 
 def test_a_backup_opens_unchanged_and_its_routes_keep_their_keys(released_run, figures, surface):
@@ -28,6 +30,10 @@ def test_a_backup_opens_unchanged_and_its_routes_keep_their_keys(released_run, f
     assert released_run.case.patient.label == "Phantom, Released · REL-0001"
     deliverable = released_run.selections.get().plan.deliverables.get()
     assert storage.path(deliverable.file).with_suffix(".deliverable").exists()
+    # A collimator is now a machine, under its old number, and old plans can be sequenced for it.
+    machine = matched_machines(released_run)[7].machine
+    assert machine.collimator == Collimator(**RELEASED_COLLIMATOR)
+    assert deliverable.machine.name == "Generic"
 
 
 def test_a_data_folder_opens_unchanged(figures, tmp_path):

@@ -4,6 +4,18 @@ from pathlib import Path
 
 import pytest
 
+RELEASED_COLLIMATOR = {
+    "name": "Linac 2",
+    "leaf_pairs": 40,
+    "leaf_width_mm": 10,
+    "travel_mm": 190,
+    "overtravel_mm": 125,
+    "min_gap_mm": 5,
+    "interdigitation": False,
+    "transmission": 0.015,
+    "min_mu": 4,
+}
+
 
 def differences(then, now, path=""):
     """Yield where `now` lacks or differs from something in `then`. It may have more keys."""
@@ -21,6 +33,7 @@ def differences(then, now, path=""):
 def released_run(transactional_db, redis_url, settings, tmp_path):
     """The release's backup, restored at its own migration and then brought up to date."""
     from django.core.management import call_command
+    from django.db.migrations.loader import MigrationLoader
 
     from planning.models import Run
     from planning.services.backup import restore_backup
@@ -28,6 +41,9 @@ def released_run(transactional_db, redis_url, settings, tmp_path):
     settings.MEDIA_ROOT = tmp_path / "files"
     try:
         restore_backup(Path(__file__).parents[1] / "released/files/backup.zip")
+        then = MigrationLoader(None).project_state(("planning", "0001_initial")).apps
+        team = then.get_model("planning", "Team").objects.get()
+        team.collimators.create(pk=7, **RELEASED_COLLIMATOR)
     finally:
         call_command("migrate", verbosity=0)
     return Run.objects.get()

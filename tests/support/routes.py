@@ -1,6 +1,7 @@
 """Every route of the site, and an address for each."""
 
 import socket
+from dataclasses import replace
 
 import pytest
 from django.urls import URLResolver, get_resolver, reverse
@@ -33,16 +34,17 @@ def route_values(clinician, closed_port):
     """Gives a value for every argument that a route takes, all from one finished run's team."""
 
     def values(run):
-        from dataclasses import asdict
-
-        from optimizer.machine.collimator import GENERIC_COLLIMATOR
-        from planning.models import CaseImport, Collimator
+        from optimizer.formats.store.machine_json import machine_to_json
+        from optimizer.machine.machine import Machine
+        from planning.models import CaseImport
 
         team, name = run.case.team, run.case.name
-        collimator = team.collimators.create(
-            **{k: v for k, v in asdict(GENERIC_COLLIMATOR).items() if hasattr(Collimator, k)}
-            | {"name": name[:64]}
-        )
+        beam = replace(Machine().beam(), name=name)
+        described = Machine(name=name[:60]).with_beam(beam)
+        machine = team.machines.create(name=described.name)
+        machine.versions.create(number=1, record=machine_to_json(described), note=name)
+        collimator = team.machines.create(name=f"{described.name} 2")
+        collimator.versions.create(number=1, record=machine.latest.record, note=name)
         upload = CaseImport.objects.create(
             team=team,
             name=name,
@@ -61,6 +63,7 @@ def route_values(clinician, closed_port):
             "protocol_id": run.protocol_version.protocol_id,
             "run_id": run.pk,
             "plan_id": run.plans.shown()[0].pk,
+            "machine_id": machine.pk,
             "collimator_id": collimator.pk,
             "import_id": upload.pk,
             "user_id": clinician.pk,

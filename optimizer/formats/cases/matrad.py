@@ -10,7 +10,7 @@ from optimizer.anatomy.model import Anatomy, Structure, StructureKind
 from optimizer.anatomy.naming import kind_from_name
 from optimizer.anatomy.resample import on_grid
 from optimizer.arrays import Floats, Indices
-from optimizer.case import Case
+from optimizer.case import CT_OF_DENSITIES, Case
 from optimizer.dose.influence import Influence
 from optimizer.errors import InputError
 from optimizer.formats import limits
@@ -102,7 +102,7 @@ def _hounsfield(ct: dict[str, Any], reading: Reading) -> Floats | None:
         hu = np.atleast_3d(_first_scenario(ct["cubeHU"], reading))
     elif "cube" in ct:
         density = np.atleast_3d(_first_scenario(ct["cube"], reading)).astype(np.float32)
-        reading.warn("The CT gives only relative densities, which were turned back into HU.")
+        reading.warn(f"{CT_OF_DENSITIES}, which were turned back into HU.")
         hu = 1000.0 * (density - 1.0)
         if np.size(ct.get("hlut", ())) >= 4:
             table = np.asarray(ct["hlut"], float)

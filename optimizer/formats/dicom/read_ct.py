@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from optimizer.anatomy.grid import Grid, grid_of
 from optimizer.arrays import Floats, Indices, Mask
+from optimizer.case import CT_IN_DENSITY
 from optimizer.errors import InputError
 from optimizer.formats.cases.assembly import Reading
 from optimizer.formats.dicom.files import (
@@ -229,7 +230,7 @@ def _as_hu(density: Floats, reading: Reading) -> Floats:
         )
     hu, known = np.transpose(load_beam_model().density_by_hu)
     reading.warn(
-        f"The CT is in electron density, and was converted to HU. Densities over {known[-1]:g} "
+        f"{CT_IN_DENSITY}, and was converted to HU. Densities over {known[-1]:g} "
         "times water's are cut to that."
     )
     return np.interp(density, known, hu)

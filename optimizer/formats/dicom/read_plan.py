@@ -73,13 +73,30 @@ def read_plan(plan: Dataset, reading: Reading) -> SourcePlan:
     elif isocentres:
         x, y, z = map(float, isocentres[0])
         isocentre = (x, y, z)
+    beams = list(treatment_beams(plan).values())
     return SourcePlan(
         gantry_deg=tuple(angles),
         isocentre_mm=isocentre,
         prescription_gy=_prescription_gy(plan),
         fractions=fraction_count(plan),
         arcs=tuple(arcs),
+        machine=" and ".join(sorted({text(b, "TreatmentMachineName") for b in beams} - {""})),
+        energies_mv=tuple(sorted({mv for beam in beams for mv in _energies_mv(beam)})),
+        flattened=all(map(is_flattened, beams)),
     )
+
+
+def is_flattened(beam: Dataset) -> bool:
+    modes = items(beam, "PrimaryFluenceModeSequence")
+    return not any("FFF" in text(mode, "FluenceModeID").upper() for mode in modes)
+
+
+def _energies_mv(beam: Dataset) -> list[float]:
+    """A photon beam's. Those of other particles are in MeV."""
+    if text(beam, "RadiationType") not in ("PHOTON", ""):
+        return []
+    points = items(beam, "ControlPointSequence")
+    return [mv for point in points if (mv := number(point, "NominalBeamEnergy"))]
 
 
 def _arc(points: list[Dataset], gantry_deg: list[float]) -> Arc | None:

@@ -76,6 +76,9 @@ def read_case(path: Place | IO[bytes], *, with_influence: bool = True) -> Case:
                 prescription_gy=offered["prescription_gy"] and float(offered["prescription_gy"]),
                 fractions=offered["fractions"] and int(offered["fractions"]),
                 arcs=arcs_from_json(offered.get("arcs", ())),
+                machine=str(offered.get("machine", "")),
+                energies_mv=_floats(offered.get("energies_mv", ())),
+                flattened=bool(offered.get("flattened", True)),
             )
         return Case(
             anatomy=_get_anatomy(data["anatomy"], "anatomy", store),

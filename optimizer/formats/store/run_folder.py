@@ -26,8 +26,10 @@ from optimizer.formats.store.as_released import bind_as_released, influence_as_r
 from optimizer.formats.store.atomic import write_whole
 from optimizer.formats.store.case_file import read_case, save_case
 from optimizer.formats.store.dose_file import read_doses, save_doses
+from optimizer.formats.store.machine_json import machine_from_json, machine_to_json
 from optimizer.formats.store.plan_json import plan_from_json, plan_to_json
 from optimizer.formats.store.protocol_file import frozen_problem, save_applied_protocol
+from optimizer.machine.machine import Machine
 from optimizer.problem import Plan, Problem
 from optimizer.protocol.binding import target_voxels
 from optimizer.protocol.model import Limit, Objective, Protocol
@@ -55,6 +57,7 @@ class SavedRun:
     settings: SearchSettings
     result: Result
     program: str = field(default_factory=program_version)
+    machine: Machine = field(default_factory=Machine)  # with the run's one beam
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,6 +197,7 @@ def _summary(run: SavedRun, problem: Problem, dose_seconds: float) -> dict[str, 
         "warnings": [*run.case.warnings, *problem.influence.warnings, *problem.protocol.warnings],
         "settings": asdict(run.settings),
         "beams": asdict(run.setup),
+        "machine": machine_to_json(run.machine),
         "protocol": protocol_text(run.protocol),
         "mapping": dict(run.mapping),
         "voxel_cc": problem.protocol.voxel_cc,
@@ -240,6 +244,7 @@ def _saved_run(folder: Path, data: dict[str, Any]) -> SavedRun:
         mapping=data["mapping"],
         setup=setup_from_json(data["beams"]),
         program=data["program"],
+        machine=machine_from_json(data["machine"]) if "machine" in data else Machine(),
         settings=SearchSettings(**data["settings"]),
         result=Result(
             status=data["status"],

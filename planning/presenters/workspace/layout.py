@@ -24,6 +24,7 @@ from planning.models import Run
 from planning.presenters.workspace import saved_figures
 from planning.presenters.workspace.plan_figures import clinic_json
 from planning.presenters.workspace.volumes import box_of, treated_part
+from planning.services.machines import offer_of
 from planning.services.problems import case_of, problem_of
 
 _OF_A_MEASURE = ("structure", "subject", "title", "unit", "places", "sense", "notable")
@@ -78,7 +79,7 @@ def _layout(run: Run) -> dict[str, Any]:
         "grid": {"size": box.shape[::-1], "spacing_mm": box.spacing_mm, "origin_mm": box.origin_mm},
         "centre": [round(float(steps.mean())) for steps in target[::-1]],
         "treated": treated_part(influence, target_rows),
-        "beam": beam_text(case, influence),
+        "beam": beam_text(case, influence, offer_of(run).name),
         "gantry_deg": geometry.gantry_deg if geometry else None,
         "beamlet_mm": geometry.beamlet_mm if geometry else None,
         "warnings": list(dict.fromkeys(warnings)),

@@ -49,7 +49,7 @@ async function start(event) {
   $("more-start").disabled = true;
   try {
     const { url } = await post("search-more", {
-      around: $("more-around").value, solves: $("more-solves").value,
+      around: $("more-around").value, solves: $("more-solves").value, machine: $("id_machine").value,
       structure: limit?.structure, goal: limit && withUnit(`${limit.stem} ${$("more-bound").valueAsNumber}`, limit.unit),
     });
     location.assign(url);
