@@ -134,7 +134,7 @@ def terms_near(goals: Sequence[Goal], dose_gy: Floats, prescription_gy: float, m
         if bound.rank is None:
             means.append((bound, aim_gy, _MEAN_SHARE * weight))
             continue
-        rows = bound.bounded_rows(dose_gy)
+        rows = bound.bounded_rows(dose_gy) if bound.exempt else bound.rows
         room_gy = aim_gy - bound.sign * dose_gy[rows]
         peak = goal.role in ("must", "objective") and not bound.exempt
         near = room_gy < (_NEAR_PEAK if peak else _NEAR) * prescription_gy
