@@ -29,6 +29,10 @@ _BEYOND = (
 )
 # The exponentials' ranges, over the mean distance of the electrons or the photons' free path.
 _PRIMARY_RANGES, _SCATTER_RANGES = (0.3, 0.65, 1.2), (0.4, 0.9)
+# On the same scales, the radii of the cylinders that each part is fitted on, and their far ends.
+_CYLINDERS = ((0.15, 0.25, 0.4, 0.6, 1.0, 1.6, 2.5, 10.0), (0.03, 0.06, 0.12, 0.25, 0.5, 0.8, 1.2))
+_ENDS = (-0.3, -0.1, 0.0, 0.1, 0.25, 0.5, 0.75, 1.0, 1.5, 2.5, 10.0)
+_RIDGE = 1e-5
 _SOFTEST_MEV = 0.35  # below it, the target's own tungsten absorbs the photons
 _FILTER_MM = (0.0, 400.0)  # of water, that would harden a spectrum as a target and a filter do
 
@@ -53,6 +57,7 @@ class _Tables:
     energies_mev: Floats
     mu_per_mm: Floats
     cosines: Floats  # [angle]
+    shares: Floats  # of the sphere
     radii_mm: Floats  # [part, energy, shell], from 0
     within: Floats  # [part, energy, angle, shell]: the energy left inside each radius
 
@@ -66,10 +71,9 @@ def point_kernel(beam: BeamModel) -> PointKernel:
     left = np.diff(tables.within[0].sum(axis=1)) * terma[:, None]
     middles_mm = (tables.radii_mm[0, :, 1:] + tables.radii_mm[0, :, :-1]) / 2
     mean_mm = float((left * middles_mm).sum() / left.sum())
-    near_mm = np.r_[np.linspace(0.0, 6 * mean_mm, 40), np.full(1000, 100 * mean_mm)]
     return PointKernel(
-        primary=_fitted(0, terma, mean_mm * np.array(_PRIMARY_RANGES), near_mm),
-        scatter=_fitted(1, terma, np.array(_SCATTER_RANGES) / attenuation, np.arange(0.0, 300, 10)),
+        primary=_fitted(0, terma, mean_mm, _PRIMARY_RANGES),
+        scatter=_fitted(1, terma, 1 / attenuation, _SCATTER_RANGES),
         attenuation_per_mm=attenuation,
     )
 
@@ -120,16 +124,28 @@ def _axis_doses(depth_mm: float) -> Floats:
     return doses
 
 
-def _fitted(part: int, terma: Floats, ranges_mm: Floats, at_mm: Floats) -> Spread:
-    tables = _tables()
-    polynomials = np.polynomial.legendre.legvander(tables.cosines, DEGREE) * (
-        2 * np.arange(DEGREE + 1) + 1
-    )
-    within = np.zeros((len(at_mm), DEGREE + 1))
-    for share, radii_mm, own in zip(terma, tables.radii_mm[part], tables.within[part], strict=True):
-        within += share * np.transpose([np.interp(at_mm, radii_mm, x) for x in polynomials.T @ own])
-    basis = 1 - np.exp(-at_mm[:, None] / ranges_mm)
-    return Spread(ranges_mm=ranges_mm, legendre=np.linalg.lstsq(basis, within)[0].T)
+def _fitted(part: int, terma: Floats, scale_mm: float, ranges: tuple[float, ...]) -> Spread:
+    """Match the energy left in cylinders along the photon, which is what a field's dose sums."""
+    tables, ranges_mm = _tables(), scale_mm * np.array(ranges)
+    widths_mm, ends_mm = (scale_mm * np.array(each) for each in (_CYLINDERS[part], _ENDS))
+    cosines = tables.cosines
+    # Each angle's ray is inside a cylinder from `near` to `far`: [width, end, angle].
+    wall_mm = widths_mm[:, None, None] / np.sqrt(1 - cosines**2)
+    end_mm = np.maximum(ends_mm[:, None] / cosines, 0)
+    far_mm = np.where(cosines > 0, np.minimum(wall_mm, end_mm), wall_mm)
+    near_mm = np.minimum(np.where(cosines > 0, 0, end_mm), far_mm)
+    left = np.zeros(far_mm.shape[:2])
+    for energy, angle in np.ndindex(tables.within.shape[1:3]):
+        table = tables.radii_mm[part, energy], tables.within[part, energy, angle]
+        inner, outer = np.interp([near_mm[..., angle], far_mm[..., angle]], *table)
+        left += terma[energy] * (outer - inner)
+    radial = np.exp(-near_mm[..., None] / ranges_mm) - np.exp(-far_mm[..., None] / ranges_mm)
+    angular = np.polynomial.legendre.legvander(cosines, DEGREE) * tables.shares[:, None]
+    basis = np.einsum("weak,al->welk", radial, angular).reshape(left.size, -1)
+    # The ridge holds back large terms of opposite signs, which few cones would sum badly.
+    ridge = _RIDGE * np.eye(basis.shape[1])
+    legendre = np.linalg.solve(basis.T @ basis + ridge, basis.T @ left.ravel())
+    return Spread(ranges_mm=ranges_mm, legendre=legendre.reshape(DEGREE + 1, -1))
 
 
 @cache
@@ -153,6 +169,7 @@ def _tables() -> _Tables:
         energies_mev=energies,
         mu_per_mm=mu / 10,
         cosines=(edges[1:] + edges[:-1]) / 2,
+        shares=-np.diff(edges) / 2,
         radii_mm=(stretch / stretch[:, like])[..., None] * np.r_[0.0, 10 * data["radii_cm"]],
         within=np.pad(cells.cumsum(axis=-1), [(0, 0)] * 3 + [(1, 0)]),
     )
