@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 
 from optimizer.dose.final import Opening
 from optimizer.dose.final.motion import openings_between
@@ -19,9 +18,8 @@ def opening(gantry_deg, left_mm):
 def test_the_way_through_zero_is_cut_by_angle_and_more_finely_by_the_leaves():
     cut = openings_between(opening(2, 0.0), opening(358, 8.0), 10.0)
 
-    assert [(o.gantry_deg, o.left_mm[0], o.mu) for o in cut] == pytest.approx(
-        [(1, 1, 2.5), (1, 3, 2.5), (359, 5, 2.5), (359, 7, 2.5)]
-    )
+    expected = [(1, 1, 2.5), (1, 3, 2.5), (359, 5, 2.5), (359, 7, 2.5)]
+    np.testing.assert_allclose([(o.gantry_deg, o.left_mm[0], o.mu) for o in cut], expected)
 
 
 def test_a_machine_that_stands_still_needs_one_opening():
