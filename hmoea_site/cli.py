@@ -18,6 +18,7 @@ _COMMANDS = {
     "optimize": "search for a set of plans",
     "score": "check the dose that came with a case against a protocol",
     "export": "write one plan of a run as DICOM RT, PDF and CSV",
+    "commission": "fit a beam model to water-tank scans",
     "web": "run the web server alone",
     "worker": "run one worker",
     "listen": "receive studies from planning systems over DICOM",

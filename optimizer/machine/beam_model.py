@@ -30,6 +30,8 @@ class Gaussian:
     sigma_mm: tuple[float, float]  # along X and Y, at the surface
     sigma_per_mm: float
     contamination: float = 0.0  # a further share, of the head's electrons, at the surface
+    growth_power: float = 1.0  # of the depth; `share_per_mm` is then the mean over 100 mm
+    build_up_scale: float = 1.0  # electrons that go further aside take longer to build up
 
     def __repr__(self) -> str:
         return _without_defaults(self)
@@ -117,17 +119,16 @@ class BeamModel:
         # Past the scans only attenuation goes on, since a fitted trend cannot be trusted there.
         scanned_mm = np.minimum(depth_mm, self.scanned_mm)
         attenuation = self.attenuation_per_mm * (1 - self.hardening_per_mm * scanned_mm)
-        deficit = np.exp(-((depth_mm / self.build_up_mm) ** self.build_up_power))
-        primary = (1 - self.surface_deficit * deficit) * np.exp(-attenuation * depth_mm)
+        attenuated = np.exp(-attenuation * depth_mm)
         electrons = np.exp(-depth_mm / self.contamination_mm)
-        parts = [
-            [
-                primary * (part.share + part.share_per_mm * scanned_mm)
-                + electrons * part.contamination,
-                *(sigma + part.sigma_per_mm * scanned_mm for sigma in part.sigma_mm),
-            ]
-            for part in self.gaussians
-        ]
+        parts = []
+        for part in self.gaussians:
+            build_up = (depth_mm / (self.build_up_mm * part.build_up_scale)) ** self.build_up_power
+            primary = (1 - self.surface_deficit * np.exp(-build_up)) * attenuated
+            grown_mm = scanned_mm**part.growth_power * 100.0 ** (1 - part.growth_power)
+            share = part.share + part.share_per_mm * grown_mm
+            sigmas_mm = (sigma + part.sigma_per_mm * scanned_mm for sigma in part.sigma_mm)
+            parts.append([primary * share + electrons * part.contamination, *sigmas_mm])
         return np.ascontiguousarray(np.transpose(parts, (2, 0, 1)))
 
 

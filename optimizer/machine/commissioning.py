@@ -5,6 +5,10 @@ from dataclasses import dataclass
 DEPTH_DOSE_POINTS = 1.5  # of the maximum
 PROFILE_POINTS = 2.0  # of the dose on the axis at the same depth
 DISTANCE_MM = 2.0
+PASS_MARKS = (
+    f"A depth dose passes within {DEPTH_DOSE_POINTS:g} points of 100 at its maximum, and a profile "
+    f"within {PROFILE_POINTS:g} % of the dose on its axis or {DISTANCE_MM:g} mm."
+)
 
 
 @dataclass(frozen=True, kw_only=True)

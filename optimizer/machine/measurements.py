@@ -33,6 +33,7 @@ class Scan:
     depth_mm: float = 0.0  # of a profile
     position_mm: Floats  # rising: a depth, or a distance from the axis in the plane of the scan
     reading: Floats  # in any unit
+    blur_mm: float = 0.0  # the σ by which its detector widens an edge
 
     @property
     def is_profile(self) -> bool:

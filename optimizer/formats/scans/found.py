@@ -21,6 +21,7 @@ class Found:
     ssd_mm: float | None = None
     depth_mm: float = 0.0
     points: list[tuple[float, float]] = field(default_factory=list)  # position and reading
+    blur_mm: float = 0.0
     aside_mm: float = 0.0  # how far its line passes from the axis
     energy_mv: float | None = None
     flattened: bool | None = None
@@ -57,6 +58,7 @@ class Found:
             field_mm=self.field_mm,
             ssd_mm=ssd_mm,
             depth_mm=self.depth_mm,
+            blur_mm=self.blur_mm,
             position_mm=position_mm,
             reading=np.bincount(place, reading) / np.bincount(place),
         )

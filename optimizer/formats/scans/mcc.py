@@ -88,6 +88,7 @@ def _found(keys: dict[str, str], points: list[tuple[float, float]], where: str) 
         ssd_mm=value("SSD"),
         depth_mm=0.0 if kind == "PDD" else value("SCAN_DEPTH"),
         points=points,
+        blur_mm=min(abs(value("DETECTOR_RADIUS", 0)) / 2, 2.0),  # the σ of a disc
         aside_mm=aside_mm,
         energy_mv=value("ENERGY", 0),
         flattened={"FF": True, "FFF": False}.get(keys.get("FILTER", "")),

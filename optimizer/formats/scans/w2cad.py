@@ -11,6 +11,7 @@ from optimizer.formats.scans.text import number
 from optimizer.machine.measurements import Curve
 
 _OPEN_TYPES = ("OPD", "OPP", "DPR")  # depth dose, profile and diagonal
+_CHAMBER_BLUR_MM = 1.25  # the σ of a disc 5 mm across, since the file gives no size
 _CUT_SHORT = "so the file was cut short or edited. Export it again."
 
 
@@ -79,5 +80,6 @@ def _found(keys: dict[str, str], points: list[list[float]], where: str) -> Found
         ssd_mm=number(keys["SSD"], f"%SSD of {where}") if "SSD" in keys else None,
         depth_mm=0.0 if curve == "depth dose" else depth_mm,
         points=list(zip(position_mm, reading, strict=True)),
+        blur_mm=_CHAMBER_BLUR_MM if keys.get("DETY") == "CHA" else 0.0,
         aside_mm=float(aside_mm),
     )
