@@ -21,6 +21,7 @@ _HOMES = {
     "parse_protocol": "formats.protocols.loading",
     "plot_plans": "notebook",
     "prepare": "preparation",
+    "read_beam": "formats.store.beam_file",
     "save_case": "formats.store.case_file",
     "search": "evolution.search",
     "with_objective": "notebook",

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hmoea_site.commands._case import add_calibration_option
+from hmoea_site.commands._machine import add_machine_options, with_machine_options
 from hmoea_site.commands._progress import progress_bar
 from optimizer.adjust import with_calibration
 from optimizer.decision.labels import plan_name
@@ -17,19 +18,8 @@ from optimizer.export.bundle import DOCUMENTS, dicom_files
 from optimizer.export.folder import require_free, write_files
 from optimizer.formats.exported_plan import ExportedPlan, broken_texts
 from optimizer.formats.store.run_folder import RunFolder, read_run_folder
-from optimizer.machine.collimator import GENERIC_COLLIMATOR, Collimator
+from optimizer.machine.machine import Machine
 from optimizer.problem import Plan
-
-_COLLIMATOR_OPTIONS = (
-    ("--machine", "name", "NAME", "the machine's name in the RT Plan"),
-    ("--leaf-pairs", "leaf_pairs", "N", "number of leaf pairs"),
-    ("--leaf-width", "leaf_width_mm", "MM", "width of a leaf"),
-    ("--travel", "travel_mm", "MM", "how far a leaf draws back from the axis"),
-    ("--overtravel", "overtravel_mm", "MM", "how far it reaches past the axis"),
-    ("--min-gap", "min_gap_mm", "MM", "least gap between opposite leaves"),
-    ("--transmission", "transmission", "SHARE", "through a leaf, as a share of 1"),
-    ("--min-mu", "min_mu", "MU", "least MU of a segment in one fraction"),
-)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,32 +31,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--ideal", action="store_true", help="do not sequence: write only the report and tables"
     )
     add_calibration_option(parser)
-    group = parser.add_argument_group("the collimator, with lengths at the isocentre")
-    for flag, field, metavar, text in _COLLIMATOR_OPTIONS:
-        default = getattr(GENERIC_COLLIMATOR, field)
-        group.add_argument(
-            flag,
-            dest=f"mlc_{field}",
-            type=type(default),
-            default=default,
-            metavar=metavar,
-            help=f"{text} (default: {default})",
-        )
-    group.add_argument(
-        "--no-interdigitation",
-        dest="mlc_interdigitation",
-        action="store_false",
-        help="a leaf may not pass its neighbours' opposites",
-    )
+    add_machine_options(parser, default="the run's")
 
 
 def run(args: argparse.Namespace) -> int:
-    collimator = Collimator(**{k[4:]: v for k, v in vars(args).items() if k.startswith("mlc_")})
     folder = read_run_folder(args.folder)
     if args.mu_per_fluence is not None:
         case = with_calibration(folder.run.case, args.mu_per_fluence)
         folder = replace(folder, run=replace(folder.run, case=case))
-    saved = folder.run
+    saved = replace(folder.run, machine=with_machine_options(args, folder.run.machine))
     plans = saved.result.plans
     if not 1 <= args.plan <= len(plans):
         raise InputError(f"The run has no plan {args.plan}. Give a number from 1 to {len(plans)}.")
@@ -79,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
         plan_name(plan.id),
         case_name=args.name or name,
         run_name=f"{name}, plan {args.plan} of {len(plans)}",
-        deliverable=None if args.ideal else _sequenced(folder, plan, collimator),
+        deliverable=None if args.ideal else _sequenced(folder, plan, saved.machine),
     )
     files = dict(dicom_files(exported)) if exported.deliverable else {}
     files |= {name: make(exported) for name, make in DOCUMENTS.items()}
@@ -92,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _sequenced(folder: RunFolder, plan: Plan, collimator: Collimator) -> DeliverablePlan | None:
+def _sequenced(folder: RunFolder, plan: Plan, machine: Machine) -> DeliverablePlan | None:
     reason, influence = why_undeliverable(folder.problem), folder.problem.influence
     if influence.beamlets.geometry is None or influence.mu_per_fluence is None:
         # The protocol and the collimator are not at fault, so what can be exported is.
@@ -101,7 +74,7 @@ def _sequenced(folder: RunFolder, plan: Plan, collimator: Collimator) -> Deliver
     if reason:
         raise InputError(f"{reason} With --ideal, the report and tables are written without it.")
     with progress_bar() as progress:
-        return deliver(folder.problem_with_matrix(), plan, collimator, progress=progress)
+        return deliver(folder.problem_with_matrix(), plan, machine.collimator, progress=progress)
 
 
 def _summarise(exported: ExportedPlan, position: int) -> None:
@@ -113,7 +86,7 @@ def _summarise(exported: ExportedPlan, position: int) -> None:
         print(f"The {dose.label} dose {'meets' if dose.score.feasible else 'FAILS'} the protocol.")
         for text in broken_texts(dose.score):
             _warn(f"the {dose.label} dose breaks {text}.")
-    for text in made.warnings if made else ():
+    for text in (*exported.machine_cautions, *(made.warnings if made else ())):
         _warn(text)
 
 

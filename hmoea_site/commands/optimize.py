@@ -10,8 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from hmoea_site.commands._case import add_case_arguments, case_from
+from hmoea_site.commands._machine import (
+    add_beam_options,
+    add_machine_options,
+    with_beam_options,
+    with_machine_options,
+)
 from hmoea_site.commands._options import add_map_option, mapping_from
 from hmoea_site.commands._protocol import reading_from, with_aliases
+from optimizer.decision.machine_cautions import machine_cautions
+from optimizer.delivery.leaves import check_fields
 from optimizer.dose.beam_notation import (
     parse_arcs,
     parse_beamlet_mm,
@@ -24,9 +32,12 @@ from optimizer.evolution.events import Result
 from optimizer.evolution.settings import SearchSettings
 from optimizer.formats.exported_plan import value_text
 from optimizer.formats.store.run_folder import SavedRun, write_run_folder
+from optimizer.machine.collimator import GENERIC_COLLIMATOR
+from optimizer.machine.machine import Machine
 from optimizer.notebook import optimize
 from optimizer.preparation import prepare
 from optimizer.problem import Problem
+from optimizer.protocol.binding import target_voxels
 from optimizer.protocol.reach import reach_warnings
 
 EXIT_INFEASIBLE = 3
@@ -59,6 +70,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="solves under way at once",
     )
+    add_beam_options(parser)
+    add_machine_options(parser, default="a generic one")
     add_map_option(parser)
     add("--save-matrix", action="store_true", help="also write the matrix and structures' rows")
 
@@ -72,6 +85,7 @@ def run(args: argparse.Namespace) -> int:
         lanes=args.lanes,
     )
     setup = _setup_from(args)
+    machine = with_beam_options(args, with_machine_options(args, Machine()))
     reading, mapping = reading_from(args.protocol, args), mapping_from(args)
     _check_writable(args.out)
     case = case_from(args)
@@ -81,11 +95,17 @@ def run(args: argparse.Namespace) -> int:
             "case without the matrix."
         )
     protocol, mapping = reading.checked(), with_aliases(mapping, reading, case)
+    if machine.collimator != GENERIC_COLLIMATOR:
+        targets = target_voxels(protocol, case.anatomy, mapping)
+        check_fields(case, targets, setup, machine.collimator)
     began = time.perf_counter()
-    problem = prepare(case, protocol, mapping=mapping, setup=setup)
+    problem = prepare(case, protocol, mapping=mapping, setup=setup, beam_model=machine.beam())
     dose_seconds = time.perf_counter() - began
 
     warnings = [*case.warnings, *problem.influence.warnings, *problem.protocol.warnings]
+    warnings += machine_cautions(case, machine.name, machine.beam())
+    if case.influence and (args.beam_model or args.ct_table):
+        warnings.append("The case has its own matrix, so the beam model only names its energy.")
     if case.influence and setup != BeamSetup():
         warnings.append("The case has its own matrix, so the beam and grid options are unused.")
     for warning in dict.fromkeys([*warnings, *reach_warnings(problem.protocol)]):
@@ -93,7 +113,13 @@ def run(args: argparse.Namespace) -> int:
 
     result = optimize(problem, settings)
     saved = SavedRun(
-        case=case, protocol=protocol, mapping=mapping, setup=setup, settings=settings, result=result
+        case=case,
+        protocol=protocol,
+        mapping=mapping,
+        setup=setup,
+        settings=settings,
+        result=result,
+        machine=machine,
     )
     earlier = write_run_folder(
         args.out, saved, problem, dose_seconds=dose_seconds, save_matrix=args.save_matrix

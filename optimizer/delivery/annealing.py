@@ -22,6 +22,7 @@ class Track(NamedTuple):
     last_left: int
     first_right: int
     least_columns: int
+    spread: int  # columns within one bank; both banks have twice as many
     interdigitation: bool
     leak: float  # the share of two columns that closed leaves leave open
 
@@ -61,6 +62,8 @@ def anneal(
     free, leak = track.interdigitation, track.leak
     who, new_left, new_right = np.empty(2, np.int64), np.empty(2, np.int64), np.empty(2, np.int64)
     edge, amount = np.empty(8, np.int64), np.empty(8)
+    spread = track.spread
+    room = np.empty((count, 4), np.int64)  # what the other bands leave each bank: from, to
     for band in range(bands):
         low, high = track.spans[band, 0], track.spans[band, 1]
         if high == low:
@@ -69,6 +72,18 @@ def anneal(
         local = curvature[base : base + size, base : base + size].copy()
         local_slope = slope[base : base + size].copy()
         moved = np.zeros(size)
+        for s in range(count):
+            least_left = least_right = high
+            most_left = most_right = low
+            for other in range(bands):
+                # Leaves that can never open are set beside the others afterwards, if they may be.
+                if other != band and (not free or track.spans[other, 1] > track.spans[other, 0]):
+                    a, b = left[s, other], right[s, other]
+                    least_left, most_left = min(least_left, a), max(most_left, a)
+                    least_right, most_right = min(least_right, b), max(most_right, b)
+            room[s, 0] = max(most_left - spread, most_right - 2 * spread)
+            room[s, 1], room[s, 2] = least_left + spread, most_right - spread
+            room[s, 3] = min(least_right + spread, least_left + 2 * spread)
         for _ in range(_TRIES_PER_APERTURE * count):
             state = _draw(state)
             s, t, kind = _pick(state, 0, count), _pick(state, 12, count), _pick(state, 24, 16)
@@ -111,7 +126,8 @@ def anneal(
             for m in range(movers):
                 a, b, own = new_left[m], new_right[m], who[m]
                 allowed &= low <= a <= last_left and first_right <= b <= high
-                allowed &= b == a or b - a >= least
+                allowed &= b == a or least <= b - a <= 2 * spread
+                allowed &= room[own, 0] <= a <= room[own, 1] and room[own, 2] <= b <= room[own, 3]
                 if not free:
                     for other in (max(band - 1, 0), min(band + 1, bands - 1)):
                         allowed &= other == band or (

@@ -82,7 +82,9 @@ class Sequencer:
         lefts, rights, weights = [], [], []
         for leaves in self.beams:
             steps = np.rint(leaves.picture(fluence) / step).astype(np.int64)
-            left, right, weight = sweep(steps, interdigitation=self.collimator.interdigitation)
+            left, right, weight = sweep(
+                steps, interdigitation=self.collimator.interdigitation, spread=leaves.spread
+            )
             left, right = leaves.within_reach(left, right)
             lefts.append(left)
             rights.append(right)
@@ -134,6 +136,7 @@ def _track(leaves: BeamLeaves, first_cell: int) -> Track:
         first_cell + np.cumsum(widths) - widths,
         *leaves.stops,
         leaves.least_columns,
+        leaves.spread,
         bool(leaves.collimator.interdigitation),
         leaves.leak,
     )

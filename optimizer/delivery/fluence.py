@@ -18,6 +18,11 @@ def shares(low: Floats, high: Floats, centres_mm: Floats, size_mm: float) -> Flo
     return np.where(covered > 1e-9, covered, 0.0)
 
 
+def _lit_mm(segment: Segment, collimator: Collimator) -> tuple[Floats, Floats]:
+    """Where the radiation stops, which is behind a rounded tip."""
+    return segment.left_mm - collimator.leaf_offset_mm, segment.right_mm + collimator.leaf_offset_mm
+
+
 def unit_fluences(
     segments: Sequence[Segment], collimator: Collimator, beamlets: Beamlets
 ) -> Floats:
@@ -35,7 +40,7 @@ def unit_fluences(
         across = shares(edges_mm[:-1], edges_mm[1:], y_mm, height_mm).T
         for number, segment in enumerate(segments):
             if segment.beam == beam:
-                along = shares(segment.left_mm, segment.right_mm, x_mm, width_mm)
+                along = shares(*_lit_mm(segment, collimator), x_mm, width_mm)
                 opened = (across @ along)[row, column]
                 passed[own, number] = opened + collimator.transmission * (1 - opened)
     return passed
@@ -59,7 +64,7 @@ def uncounted_share(
     passed = 0.0
     for segment in segments:
         x1, x2, y1, y2 = jaws_mm[segment.beam]
-        widths_mm = np.clip(segment.right_mm, x1, x2) - np.clip(segment.left_mm, x1, x2)
+        widths_mm = np.ptp(np.clip(_lit_mm(segment, collimator), x1, x2), axis=0)
         heights_mm = np.diff(np.clip(collimator.boundaries_mm, y1, y2))
         passed += segment.mu * float(widths_mm @ heights_mm)
     return float(passed / counted - 1)

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from scipy.sparse import csr_array
 
-from optimizer.arrays import Floats, Indices
+from optimizer.arrays import Floats, Indices, Mask
 from optimizer.case import Case
 from optimizer.delivery.fluence import shares
 from optimizer.delivery.model import Segment
@@ -28,7 +29,7 @@ class BeamLeaves:
     beam: int
     collimator: Collimator
     edges_mm: Floats  # of the columns, along X
-    jaws_mm: tuple[float, float, float, float]
+    jaws_mm: tuple[float, float, float, float]  # without X jaws, X is the leaves' travel
     band_of_leaf: Indices  # -1 behind the jaws
     spans: Indices  # [band]: its first cell's column, and one past its last
     cells: csr_array  # [cell, beamlet]: the share of the beamlet, band by band and rising in X
@@ -43,15 +44,31 @@ class BeamLeaves:
     @property
     def least_columns(self) -> int:
         """The narrowest opening that respects the minimum gap."""
-        width_mm = self.edges_mm[1] - self.edges_mm[0]
-        return max(math.ceil(self.collimator.min_gap_mm / width_mm - 1e-9), 1)
+        return max(math.ceil(self._slit_mm / self._column_mm - 1e-9), 1)
+
+    @property
+    def spread(self) -> int:
+        """By how many columns the edges of one bank may differ."""
+        mlc, columns = self.collimator, len(self.edges_mm) - 1
+        if mlc.max_spread_mm is None or self._parking_mm() is not None:
+            return columns
+        # A tip lies off its edge: by half a gap when closed, and by its offset when open.
+        room_mm = mlc.max_spread_mm - mlc.min_gap_mm / 2 - mlc.leaf_offset_mm
+        return min(math.floor(room_mm / self._column_mm + 1e-9), columns)
 
     @property
     def leak(self) -> float:
         """The share of the two columns beside them that closed leaves leave open."""
-        if self._parking_mm() is not None:
-            return 0.0
-        return float(self.collimator.min_gap_mm / (self.edges_mm[1] - self.edges_mm[0]) / 2)
+        return self._slit_mm / self._column_mm / 2 if self._parking_mm() is None else 0.0
+
+    @property
+    def _column_mm(self) -> float:
+        return float(self.edges_mm[1] - self.edges_mm[0])
+
+    @property
+    def _slit_mm(self) -> float:
+        """What closed leaves let through."""
+        return self.collimator.min_gap_mm + 2 * self.collimator.leaf_offset_mm
 
     def picture(self, fluence: Floats) -> Floats:
         """Return a fluence as [band, column], zero where a band has no cell."""
@@ -69,38 +86,59 @@ class BeamLeaves:
         # Opening a band where it has no beamlet would give dose that nobody computed.
         shut = (left == right) | (wide_left < self.spans[:, 0]) | (wide_right > self.spans[:, 1])
         left, right = np.where(shut, closed, wide_left), np.where(shut, closed, wide_right)
+        broken = np.maximum(np.ptp(left, axis=1), np.ptp(right, axis=1)) > self.spread
+        broken |= right.max(axis=1) - left.min(axis=1) > 2 * self.spread
         if not self.collimator.interdigitation:
-            crossed = (left[:, 1:] > right[:, :-1]) | (left[:, :-1] > right[:, 1:])
-            left[crossed.any(axis=1)] = right[crossed.any(axis=1)] = first
+            broken |= ((left[:, 1:] > right[:, :-1]) | (left[:, :-1] > right[:, 1:])).any(axis=1)
+        left[broken] = right[broken] = first
         return left, right
 
     def segment(self, left: Indices, right: Indices, mu: float) -> Segment:
-        """Return every leaf's position, given each band's edges."""
-        collimator, shown = self.collimator, np.flatnonzero(self.band_of_leaf >= 0)
-        nearest = np.clip(np.arange(collimator.leaf_pairs), shown[0], shown[-1])
-        band = self.band_of_leaf[nearest]
+        """Return every leaf's position as the machine sets it, given each band's edges."""
+        mlc, shown = self.collimator, np.flatnonzero(self.band_of_leaf >= 0)
+        band = self.band_of_leaf[np.clip(np.arange(mlc.leaf_pairs), shown[0], shown[-1])]
         left_mm, right_mm = self.edges_mm[left[band]], self.edges_mm[right[band]]
-        closed = (self.band_of_leaf < 0) | (left_mm == right_mm)
-        meeting_mm = np.clip(left_mm, -collimator.overtravel_mm, collimator.overtravel_mm)
+        idle = self.band_of_leaf < 0
+        if mlc.interdigitation:
+            idle |= self.spans[band, 0] == self.spans[band, 1]
+        closed, meeting_mm = idle | (left_mm == right_mm), self._meeting_mm(left_mm, right_mm, idle)
         left_mm[closed] = right_mm[closed] = meeting_mm[closed]
+        widening_mm = np.maximum(mlc.min_gap_mm - (right_mm - left_mm), 0) / 2
+        left_mm, right_mm = _drawn_in(mlc, left_mm - widening_mm, right_mm + widening_mm)
+        return Segment(beam=self.beam, left_mm=left_mm, right_mm=right_mm, mu=mu)
+
+    def _meeting_mm(self, left_mm: Floats, right_mm: Floats, idle: Mask) -> Floats:
+        """Return where each pair would close. Idle ones stay within the spread of the others."""
         if (parking_mm := self._parking_mm()) is not None:
-            left_mm[closed] = right_mm[closed] = parking_mm
-        widening_mm = np.maximum(collimator.min_gap_mm - (right_mm - left_mm), 0) / 2
-        return Segment(
-            beam=self.beam, left_mm=left_mm - widening_mm, right_mm=right_mm + widening_mm, mu=mu
-        )
+            return np.full(len(left_mm), parking_mm)
+        reach_mm, spread_mm = self.collimator.overtravel_mm, self.spread * self._column_mm
+        low_mm = right_mm[~idle].max(initial=-np.inf) - spread_mm
+        high_mm = left_mm[~idle].min(initial=np.inf) + spread_mm
+        return np.clip(np.clip(left_mm, -reach_mm, reach_mm), low_mm, high_mm)
 
     def _parking_mm(self) -> float | None:
         """Return where closed leaves can meet with their gap hidden behind a jaw, if anywhere."""
-        if not self.collimator.interdigitation:
+        mlc = self.collimator
+        behind_mm = _PARKING_MM + self._slit_mm / 2
+        widest_mm = self.edges_mm[-1] - self.edges_mm[0] + behind_mm + mlc.min_gap_mm
+        if not (mlc.interdigitation and mlc.x_jaws) or widest_mm > (mlc.max_spread_mm or np.inf):
             return None
-        half_gap_mm = self.collimator.min_gap_mm / 2
-        reach_mm = min(self.collimator.overtravel_mm, self.collimator.travel_mm - half_gap_mm)
-        behind_mm = _PARKING_MM + half_gap_mm
+        reach_mm = min(mlc.overtravel_mm, mlc.travel_mm - mlc.min_gap_mm / 2)
         for place_mm in (self.jaws_mm[0] - behind_mm, self.jaws_mm[1] + behind_mm):
             if abs(place_mm) <= reach_mm:
                 return place_mm
         return None
+
+
+def _drawn_in(mlc: Collimator, left_mm: Floats, right_mm: Floats) -> tuple[Floats, Floats]:
+    """Move rounded tips in, as far as the limits let, so that the radiation stops at the edges."""
+    inset_mm = np.clip((right_mm - left_mm - mlc.min_gap_mm) / 2, 0, mlc.leaf_offset_mm)
+    lefts_mm = np.minimum(left_mm + inset_mm, mlc.overtravel_mm)
+    rights_mm = np.maximum(right_mm - inset_mm, -mlc.overtravel_mm)
+    if not mlc.interdigitation:
+        lefts_mm = np.minimum(lefts_mm, minimum_filter1d(right_mm, 3))
+        rights_mm = np.maximum(rights_mm, maximum_filter1d(lefts_mm, 3))
+    return lefts_mm, rights_mm
 
 
 def lay_leaves(beamlets: Beamlets, collimator: Collimator) -> tuple[BeamLeaves, ...]:
@@ -155,7 +193,9 @@ def _lay_beam(beamlets: Beamlets, beam: int, collimator: Collimator) -> BeamLeav
                 beamlet_of += list(number[rows, place])
                 share_of += list(across[leaves].sum(axis=0)[rows])
                 count += 1
-    return BeamLeaves(
+    if not collimator.x_jaws:
+        jaws_mm = (-collimator.travel_mm, collimator.travel_mm, *jaws_mm[2:])
+    laid = BeamLeaves(
         beam=beam,
         collimator=collimator,
         edges_mm=edges_mm,
@@ -164,6 +204,16 @@ def _lay_beam(beamlets: Beamlets, beam: int, collimator: Collimator) -> BeamLeav
         spans=np.array(spans),
         cells=csr_array((share_of, (cell_of, beamlet_of)), shape=(count, len(beamlets))),
     )
+    reach_mm = collimator.overtravel_mm + laid.spread * width_mm
+    if laid.spread < len(edges_mm) - 1 and (
+        laid.spread < laid.least_columns or np.abs(edges_mm).max() > reach_mm + 1e-9
+    ):
+        raise InputError(
+            f"The beam at {geometry.gantry_deg[beam]:.4g}° does not fit the collimator "
+            f"{collimator.name!r}, whose leaves spread over only {collimator.max_spread_mm:g} mm. "
+            "Choose another collimator, narrower beamlets, or an isocentre nearer the targets."
+        )
+    return laid
 
 
 def _check_fit(

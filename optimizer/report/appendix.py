@@ -21,7 +21,9 @@ def write_beams(paper: Paper, exported: ExportedPlan) -> None:
             [
                 str(beam + 1),
                 f"{gantry_deg:.1f}°",
-                "{:g} to {:g}".format(*plan.jaws_mm[beam][:2]),
+                "{:g} to {:g}".format(*plan.jaws_mm[beam][:2])
+                if plan.collimator.x_jaws
+                else "none",
                 "{:g} to {:g}".format(*plan.jaws_mm[beam][2:]),
                 str(len(plan.segments_of(beam))),
                 f"{sum(segment.mu for segment in plan.segments_of(beam)):.1f}",

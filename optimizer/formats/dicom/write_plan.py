@@ -8,6 +8,7 @@ from pydicom.uid import RTPlanStorage, RTStructureSetStorage
 
 from optimizer.anatomy.densities import overridden
 from optimizer.anatomy.model import Anatomy
+from optimizer.decision.machine_cautions import machine_difference
 from optimizer.delivery.model import DeliverablePlan, Segment
 from optimizer.dose.beams import BeamGeometry
 from optimizer.formats.dicom.write_common import (
@@ -21,8 +22,9 @@ from optimizer.formats.dicom.write_common import (
     reference_to,
 )
 from optimizer.formats.exported_plan import DISCLAIMER, ExportedPlan, broken_texts
+from optimizer.machine.beam_model import BeamModel
+from optimizer.machine.collimator import Collimator
 
-_ENERGY_MV = 6
 _MU_PER_MINUTE = 400  # step and shoot gives the same dose at any rate
 
 
@@ -64,6 +66,8 @@ def rt_plan(exported: ExportedPlan, study: Study) -> Dataset:
     ]
     beams = sorted({segment.beam for segment in deliverable.segments})
     dataset.BeamSequence = [_beam(deliverable, geometry, beam) for beam in beams]
+    for written in dataset.BeamSequence:
+        _fit_to_machine(written, exported.beam_model, deliverable.collimator)
     if boli := _boli(exported.case.anatomy, study):
         for written in dataset.BeamSequence:
             written.NumberOfBoli, written.ReferencedBolusSequence = len(boli), boli
@@ -90,6 +94,20 @@ def rt_plan(exported: ExportedPlan, study: Study) -> Dataset:
     return dataset
 
 
+def _fit_to_machine(beam: Dataset, model: BeamModel, collimator: Collimator) -> None:
+    """Give a beam its energy and its filter, and take away jaws that the machine lacks."""
+    beam.ControlPointSequence[0].NominalBeamEnergy = decimal(model.energy_mv)
+    beam.PrimaryFluenceModeSequence = [
+        item(FluenceMode="STANDARD")
+        if model.flattened
+        else item(FluenceMode="NON_STANDARD", FluenceModeID="FFF")
+    ]
+    if not collimator.x_jaws:
+        positions = (p.get("BeamLimitingDevicePositionSequence") for p in beam.ControlPointSequence)
+        for devices in (beam.BeamLimitingDeviceSequence, *filter(None, positions)):
+            devices[:] = [each for each in devices if each.RTBeamLimitingDeviceType != "ASYMX"]
+
+
 def _boli(anatomy: Anatomy, study: Study) -> list[Dataset]:
     return [
         item(ReferencedROINumber=structure.roi_number if study.is_source else number)
@@ -113,6 +131,7 @@ def _description(exported: ExportedPlan, deliverable: DeliverablePlan) -> str:
             f"Calibration: {calibration}",
             f"Leaf transmission {100 * deliverable.collimator.transmission:g} %.",
             f"Relative electron densities: {densities}." if densities else "",
+            machine_difference(exported.case, exported.machine_name, exported.beam_model),
             f"Broken: {failures}." if failures else "",
         ]
     )
@@ -128,7 +147,6 @@ def _beam(deliverable: DeliverablePlan, geometry: BeamGeometry, beam: int) -> Da
         _positions("ASYMY", [y1_mm, y2_mm]),
         *first.BeamLimitingDevicePositionSequence,
     ]
-    first.NominalBeamEnergy = _ENERGY_MV
     first.DoseRateSet = _MU_PER_MINUTE
     first.IsocenterPosition = decimals(geometry.isocentre_mm)
     first.GantryAngle = decimal(round(gantry_deg, 6) % 360.0)
@@ -147,7 +165,6 @@ def _beam(deliverable: DeliverablePlan, geometry: BeamGeometry, beam: int) -> Da
         TreatmentDeliveryType="TREATMENT",
         TreatmentMachineName=fitted(collimator.name, "SH"),
         PrimaryDosimeterUnit="MU",
-        PrimaryFluenceModeSequence=[item(FluenceMode="STANDARD")],
         SourceAxisDistance=decimal(geometry.source_axis_mm),
         BeamLimitingDeviceSequence=[
             item(RTBeamLimitingDeviceType="ASYMX", NumberOfLeafJawPairs=1),

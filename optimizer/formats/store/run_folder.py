@@ -14,6 +14,7 @@ from scipy.sparse import save_npz
 
 from optimizer.arrays import Floats, Indices
 from optimizer.case import Case
+from optimizer.decision.machine_cautions import machine_cautions
 from optimizer.dose.beams import BeamSetup, setup_from_json
 from optimizer.dose.engine import compute_influence
 from optimizer.dose.kept import KeptDoses
@@ -194,7 +195,12 @@ def _summary(run: SavedRun, problem: Problem, dose_seconds: float) -> dict[str, 
             "refine": result.refine_seconds,
         },
         "notes": result.notes,
-        "warnings": [*run.case.warnings, *problem.influence.warnings, *problem.protocol.warnings],
+        "warnings": [
+            *run.case.warnings,
+            *problem.influence.warnings,
+            *problem.protocol.warnings,
+            *machine_cautions(run.case, run.machine.name, run.machine.beam()),
+        ],
         "settings": asdict(run.settings),
         "beams": asdict(run.setup),
         "machine": machine_to_json(run.machine),

@@ -1,18 +1,20 @@
 """Properties of the segments, checked from their leaf positions alone."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from optimizer.delivery.apertures import Sequencer
+from optimizer.delivery.apertures import Apertures, Sequencer
 from optimizer.delivery.fluence import fluence_of
 from optimizer.delivery.model import Segment
 from optimizer.delivery.sweep import sweep
 from optimizer.dose.beams import BeamGeometry, Beamlets
 from optimizer.errors import InputError
-from optimizer.machine.collimator import Collimator
+from optimizer.machine.collimator import EXAMPLE_COLLIMATORS, Collimator
 
 maps = arrays(np.int64, st.tuples(st.integers(1, 6), st.integers(1, 8)), elements=st.integers(0, 6))
 corners = st.tuples(st.integers(-6, 1), st.integers(-5, 1))
@@ -24,6 +26,9 @@ collimators = st.builds(
     overtravel_mm=st.sampled_from([0.0, 14.0, 150.0]),
     min_gap_mm=st.sampled_from([0.0, 0.5, 5.0, 8.0]),
     interdigitation=st.booleans(),
+    x_jaws=st.booleans(),
+    max_spread_mm=st.sampled_from([None, 30.0, 45.0]),
+    leaf_offset_mm=st.sampled_from([0.0, 0.7]),
 )
 
 
@@ -39,7 +44,7 @@ def beamlets_for(present, corner=(0, 0)):
 
 def is_open(segment, collimator, points_mm):
     x, y = points_mm.T
-    leaf = np.floor(y / collimator.leaf_width_mm + collimator.leaf_pairs / 2).astype(int)
+    leaf = np.searchsorted(collimator.boundaries_mm, y, side="right") - 1
     return (segment.left_mm[leaf] < x) & (x < segment.right_mm[leaf])
 
 
@@ -49,6 +54,8 @@ def assert_obeys(segment, collimator):
     assert (right - left).min() >= collimator.min_gap_mm - slack
     assert max(-left.min(), right.max()) <= collimator.travel_mm + slack
     assert max(left.max(), -right.min()) <= collimator.overtravel_mm + slack
+    assert max(np.ptp(left), np.ptp(right)) <= (collimator.max_spread_mm or np.inf) + slack
+    assert collimator.broken_limits(left, right) == ()
     if not collimator.interdigitation:
         assert (left[1:] <= right[:-1] + slack).all()
         assert (left[:-1] <= right[1:] + slack).all()
@@ -111,6 +118,49 @@ def test_leaves_obey_the_collimator_however_they_are_moved(steps, corner, collim
             x1, x2, y1, y2 = sequencer.beams[0].jaws_mm
             shown = ((absent_mm > (x1, y1)) & (absent_mm < (x2, y2))).all(axis=1)
             assert not is_open(segment, collimator, absent_mm[shown]).any()
+
+
+@pytest.mark.parametrize("name", EXAMPLE_COLLIMATORS)
+@pytest.mark.parametrize("columns", [12, 23, 24, 36, 60])
+def test_a_makers_leaves_give_any_map_within_their_limits(name, columns):
+    collimator, rng = EXAMPLE_COLLIMATORS[name], np.random.default_rng(columns)
+    # Out to the widest leaves, and with a row that has no beamlet, as between two targets.
+    rows = 22 if name == "hd120" else 26
+    present = np.ones((rows, columns), bool)
+    present[5] = False
+    beamlets = beamlets_for(present, (-(columns // 2), -(rows // 2)))
+    steps = rng.integers(0, 3, len(beamlets)) * (beamlets.row % 3 > 0)
+    sequencer = Sequencer(beamlets, collimator)
+    curvature = sequencer.edge_curvature(np.eye(len(beamlets)))
+
+    first = sequencer.stepped(steps.astype(float), 1.0)
+    moved = sequencer.moved(first, rng.normal(size=len(steps)), curvature, np.full(3, 9.0), rng)
+
+    segments, centres_mm = sequencer.segments(first), beamlets.geometry.centres_mm
+    if columns < 60:  # or else the field is wider than the overtravel
+        total = sum(segment.mu * is_open(segment, collimator, centres_mm) for segment in segments)
+        assert total.tolist() == steps.tolist()
+    assert not np.array_equal(first.left[0], moved.left[0])
+    for segment in (*segments, *sequencer.segments(moved)):
+        assert_obeys(segment, collimator)
+
+
+@pytest.mark.parametrize(
+    ("name", "jaws_mm", "passed"), [("millennium-120", (0, 18), 0), ("agility", (-200, 200), 0.5)]
+)
+def test_closed_leaves_park_only_behind_a_jaw_that_is_there(name, jaws_mm, passed):
+    collimator = replace(EXAMPLE_COLLIMATORS[name], transmission=0)
+    sequencer = Sequencer(beamlets_for(np.ones((2, 3))), collimator)
+    one_row = Apertures((np.array([[0, 1]]),), (np.array([[3, 1]]),), np.ones(1))
+
+    fluence = sequencer.fluences(one_row)[:, 0]
+
+    assert sequencer.beams[0].jaws_mm[:2] == jaws_mm
+    # Rounded tips are drawn in to the beamlets' edges, and a gap of 3 mm is half a beamlet.
+    assert fluence == pytest.approx([1, 1, 1, passed / 2, passed / 2, 0])
+    assert sequencer.segments(one_row)[0].left_mm[collimator.leaf_pairs // 2] == pytest.approx(
+        collimator.leaf_offset_mm
+    )
 
 
 def test_cold_annealing_finds_the_aperture_that_fits():

@@ -13,6 +13,7 @@ from dicompylercore import dvhcalc
 from optimizer.anatomy.densities import with_density
 from optimizer.anatomy.derived import derive
 from optimizer.anatomy.model import Recipe
+from optimizer.delivery.apertures import Sequencer
 from optimizer.delivery.leakage import delivered_dose_gy
 from optimizer.dose.beams import BeamSetup
 from optimizer.errors import InputError
@@ -21,9 +22,11 @@ from optimizer.export.folder import write_files
 from optimizer.formats.cases.loading import load_case
 from optimizer.formats.exported_plan import value_text
 from optimizer.formats.protocols.loading import parse_protocol
+from optimizer.machine.collimator import EXAMPLE_COLLIMATORS
 from optimizer.reference import reference_on_rows, score_reference
 from tests.conftest import skip_or_fail
 from tests.support.exports import PROTOCOL, datasets_of, export_of, failing_export, lopsided_export
+from tests.support.machines import TEN_MV
 
 
 @pytest.fixture(autouse=True)
@@ -71,6 +74,40 @@ def test_dciodvfy_finds_no_error_even_with_an_awkward_name(name, tmp_path):
     exported = replace(failing_export(), case_name="前立腺 a\\b^c=d\n" + "é" * 80)
 
     assert dciodvfy_errors(written(exported, tmp_path) / name) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "devices", "edges_mm"),
+    [
+        ("millennium-120", ["ASYMX", "ASYMY", "MLCX"], [-200, -190, -50, 0]),
+        ("hd120", ["ASYMX", "ASYMY", "MLCX"], [-110, -105, -25, 0]),
+        ("agility", ["ASYMY", "MLCX"], [-200, -195, -100, -50]),
+    ],
+)
+def test_the_rt_plan_is_that_of_its_machine(name, devices, edges_mm, tmp_path):
+    exported, collimator = lopsided_export(), replace(EXAMPLE_COLLIMATORS[name], name="Linac 2")
+    influence, fluence = exported.problem.influence, exported.plan.fluence
+    sequencer = Sequencer(influence.beamlets, collimator)
+    made = replace(
+        exported.deliverable,
+        collimator=collimator,
+        segments=sequencer.segments(sequencer.stepped(fluence, fluence.max() / 4)),
+        jaws_mm=tuple(leaves.jaws_mm for leaves in sequencer.beams),
+    )
+    problem = replace(exported.problem, influence=replace(influence, machine=TEN_MV))
+    path = written(replace(exported, deliverable=made, problem=problem), tmp_path) / "RTPLAN.dcm"
+
+    beam = pydicom.dcmread(path).BeamSequence[0]
+    first, (mode,) = beam.ControlPointSequence[0], beam.PrimaryFluenceModeSequence
+    assert (beam.TreatmentMachineName, first.NominalBeamEnergy) == ("Linac 2", 10)
+    assert (mode.FluenceMode, mode.FluenceModeID) == ("NON_STANDARD", "FFF")
+    for listed in (beam.BeamLimitingDeviceSequence, first.BeamLimitingDevicePositionSequence):
+        assert [device.RTBeamLimitingDeviceType for device in listed] == devices
+    boundaries_mm = beam.BeamLimitingDeviceSequence[-1].LeafPositionBoundaries
+    assert [boundaries_mm[place] for place in (0, 1, 20, 30)] == edges_mm
+    assert dciodvfy_errors(path) == []
+    offered = load_case(tmp_path).source_plan
+    assert (offered.machine, offered.energies_mv, offered.flattened) == ("Linac 2", (10,), False)
 
 
 def test_dicompyler_gets_our_dvhs_from_the_dose_and_structures():
