@@ -94,7 +94,7 @@ def _write_summary(paper: Paper, exported: ExportedPlan) -> None:
         ("Printed", datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z")),
     ]
     if plan := exported.deliverable:
-        facts.insert(5, ("Delivery", f"{len(plan.segments)} segments, {plan.mu:.1f} MU a fraction"))
+        facts.insert(5, ("Delivery", plan.summary))
     paper.facts((label, text) for label, text in facts if text)
 
 
