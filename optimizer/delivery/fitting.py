@@ -24,7 +24,8 @@ class Fit:
         self.mu_per_weight = influence.mu_per_fluence / self.fractions
         self.least_weight = _SCALING_ROOM * max(collimator.min_mu, _LEAST_MU) / self.mu_per_weight
         self._problem, self._ideal = problem, plan.fluence
-        self.judge = Judge(problem, plan.fluence, self.sequencer, self.least_weight / _SCALING_ROOM)
+        least = self.least_weight / _SCALING_ROOM
+        self.judge = Judge(problem, plan.fluence, self.sequencer, least, self.fractions)
         self._likeness = likeness_hessian(problem, self.judge.dose_gy)
         self._rng = np.random.default_rng(0)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from optimizer.arrays import Floats
 from optimizer.delivery.apertures import Apertures, Sequencer
+from optimizer.delivery.final import Feedback, openings_of
 from optimizer.delivery.goals import TOLERANCE, goals_for
 from optimizer.delivery.leakage import leakage_gy
 from optimizer.problem import Problem
@@ -35,6 +36,8 @@ class Shortfall:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Trial(Shortfall):
     apertures: Apertures  # scaled
+    dose_gy: Floats  # likewise
+    is_final: bool  # if not, the dose is an estimate
 
 
 class DoseJudge:
@@ -76,21 +79,39 @@ class DoseJudge:
 
 class Judge(DoseJudge):
     def __init__(
-        self, problem: Problem, ideal: Floats, sequencer: Sequencer, least_weight: float
+        self,
+        problem: Problem,
+        ideal: Floats,
+        sequencer: Sequencer,
+        least_weight: float,
+        fractions: int,
     ) -> None:
         super().__init__(problem, ideal)
-        self._sequencer, self._least_weight = sequencer, least_weight
+        self._sequencer, self._least_weight, self._fractions = sequencer, least_weight, fractions
+        self.feedback = Feedback(problem.influence, sequencer.collimator, fractions)
         self.dose_gy = self.ideal_gy  # from then on, of the last apertures judged
         self.leak_gy: Floats = np.zeros_like(self.dose_gy)  # its part outside the matrix
 
-    def __call__(self, apertures: Apertures) -> Trial:
-        fluence = self._sequencer.fluences(apertures) @ apertures.weight
-        influence = self._problem.influence
+    def __call__(self, apertures: Apertures, *, final: bool = False) -> Trial:
+        """Judge the final dose, or else the matrix's with the last difference between the two."""
+        sequencer, influence = self._sequencer, self._problem.influence
+        assert influence.mu_per_fluence is not None and influence.beamlets.geometry is not None
+        matrix_gy = influence.dose_gy(sequencer.fluences(apertures) @ apertures.weight)
         beam_weight = np.bincount(apertures.beam, apertures.weight, len(apertures.left))
-        assert influence.mu_per_fluence is not None
         beam_mu = beam_weight * influence.mu_per_fluence
-        self.leak_gy = leakage_gy(influence, self._sequencer.collimator.transmission * beam_mu)
-        self.dose_gy = influence.dose_gy(fluence) + self.leak_gy
+        leak_gy = leakage_gy(influence, sequencer.collimator.transmission * beam_mu)
+        if final:
+            segments = sequencer.segments(apertures, influence.mu_per_fluence / self._fractions)
+            jaws_mm = [leaves.jaws_mm for leaves in sequencer.beams]
+            openings = openings_of(influence.beamlets.geometry, jaws_mm, segments)
+            self.feedback.measure(openings, matrix_gy + leak_gy)
+        self.leak_gy = leak_gy + self.feedback.offset_gy
+        self.dose_gy = np.maximum(matrix_gy + self.leak_gy, 0)
         lowest = (1 + 1e-9) * self._least_weight / apertures.weight.min()
         found = self.shortfall(self.dose_gy, lowest)
-        return Trial(apertures=apertures.weighted(found.factor * apertures.weight), **vars(found))
+        return Trial(
+            apertures=apertures.weighted(found.factor * apertures.weight),
+            dose_gy=found.factor * self.dose_gy,
+            is_final=final or not self.feedback.engine,
+            **vars(found),
+        )

@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from optimizer.arrays import Floats
+from optimizer.delivery.final import course_dose_gy, openings_of
 from optimizer.delivery.model import DeliverablePlan
 from optimizer.dose.engine import open_beam_doses
 from optimizer.dose.influence import Influence
@@ -14,7 +15,11 @@ _known: WeakKeyDictionary[Influence, Floats] = WeakKeyDictionary()
 
 
 def delivered_dose_gy(influence: Influence, plan: DeliverablePlan) -> Floats:
-    """Return the dose of a plan's segments in each row, for the whole course."""
+    """Compute a plan's dose again, by the engine that gave it: by row, for the whole course."""
+    if plan.engine:
+        assert influence.beamlets.geometry is not None
+        openings = openings_of(influence.beamlets.geometry, plan.jaws_mm, plan.segments, plan.arcs)
+        return course_dose_gy(influence, openings, plan.collimator, plan.fractions)
     beam_mu = np.zeros(influence.beamlets.beam_count)
     for segment in plan.segments:
         beam_mu[segment.beam] += plan.fractions * segment.mu

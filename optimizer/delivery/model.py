@@ -40,10 +40,11 @@ class DeliverablePlan:
     segments: tuple[Segment, ...]  # by beam, then in the order of delivery
     jaws_mm: tuple[tuple[float, float, float, float], ...]  # X1, X2, Y1, Y2 of each beam
     fluence: Floats  # in each beamlet, for the whole course
-    dose_gy: Floats  # by row: matrix @ fluence, and leakage beside the beamlets
+    dose_gy: Floats  # by row, for the whole course
     score: Score  # of that dose
     warnings: tuple[str, ...] = ()
     arcs: tuple[ArcBeam, ...] = ()  # in place of segments; `jaws_mm` is then of each arc
+    engine: str = ""  # that gave the dose; blank for the run's matrix, with leakage beside it
 
     @property
     def feasible(self) -> bool:

@@ -23,7 +23,7 @@ from optimizer.arrays import Floats, Indices
 from optimizer.dose.axes import beam_axes, beams_eye_view
 from optimizer.dose.beams import BeamGeometry, Beamlets, BeamSetup
 from optimizer.dose.depth import electron_densities, radiological_depth_mm
-from optimizer.dose.influence import Influence
+from optimizer.dose.influence import PENCIL_BEAM, Influence
 from optimizer.dose.layout import check_setup, cover_target
 from optimizer.dose.pencil import DEPTH_STEP_MM, PARTS, REACH_MM, Fields, fill_rows
 from optimizer.errors import InputError
@@ -89,6 +89,7 @@ def influence_of(
         beamlets=beamlets,
         machine=machine,
         mu_per_fluence=_MU_PER_FLUENCE,
+        engine=PENCIL_BEAM,
     )
 
 

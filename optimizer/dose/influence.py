@@ -14,6 +14,8 @@ from optimizer.dose.beams import Beamlets
 from optimizer.dose.products import rows_times
 from optimizer.machine.beam_model import BeamModel, load_beam_model
 
+PENCIL_BEAM, CORRECTED_PENCIL_BEAM = "pencil beam", "corrected pencil beam"
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Influence:
@@ -30,6 +32,7 @@ class Influence:
     machine: BeamModel = field(default_factory=load_beam_model)
     warnings: tuple[str, ...] = ()
     points_mm: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    engine: str = ""  # which of ours gave the matrix; blank for an imported one
 
     @property
     def structure_rows(self) -> dict[str, Indices]:

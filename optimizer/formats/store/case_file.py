@@ -14,7 +14,7 @@ from optimizer.arrays import Floats, Indices
 from optimizer.case import Case, ReferenceDose, SourcePlan
 from optimizer.dose.arcs import arcs_from_json
 from optimizer.dose.beams import BeamGeometry, Beamlets
-from optimizer.dose.influence import Influence
+from optimizer.dose.influence import PENCIL_BEAM, Influence
 from optimizer.formats import limits
 from optimizer.formats.cases.assembly import POSITIONS, check_beamlets, check_doses, check_finite
 from optimizer.formats.cases.from_arrays import case_from_arrays
@@ -83,7 +83,7 @@ def read_case(path: Place | IO[bytes], *, with_influence: bool = True) -> Case:
         return Case(
             anatomy=_get_anatomy(data["anatomy"], "anatomy", store),
             source=str(data["source"]),
-            influence=get_influence(influence, store) if influence else None,
+            influence=get_influence(influence, store, engine="") if influence else None,
             reference=reference,
             source_plan=plan,
             dicom={key: str(value) for key, value in data.get("dicom", {}).items()},
@@ -248,10 +248,14 @@ def put_influence(influence: Influence, arrays: _Json) -> _Json:
         "mu_per_fluence": influence.mu_per_fluence and float(influence.mu_per_fluence),
         "machine": put_record(influence.machine, arrays),
         "warnings": influence.warnings,
+        "engine": influence.engine,
     }
 
 
-def get_influence(data: _Json, store: Store, *, may_be_empty: bool = False) -> Influence:
+def get_influence(
+    data: _Json, store: Store, *, may_be_empty: bool = False, engine: str = PENCIL_BEAM
+) -> Influence:
+    """`engine` is that of a file from before engines were named."""
     anatomy = _get_anatomy(data["anatomy"], "influence", store)
     beam, row, column = np.ascontiguousarray(store.array("influence/beamlets", "iu").T)
     geometry = None
@@ -276,6 +280,7 @@ def get_influence(data: _Json, store: Store, *, may_be_empty: bool = False) -> I
     _require(isinstance(machine, BeamModel), "its beam model is malformed")
     return Influence(
         machine=machine,
+        engine=str(data.get("engine", engine)),
         anatomy=anatomy,
         matrix=matrix,
         beamlets=beamlets,
