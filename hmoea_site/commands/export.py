@@ -74,13 +74,13 @@ def _sequenced(folder: RunFolder, plan: Plan, machine: Machine) -> DeliverablePl
     if reason:
         raise InputError(f"{reason} With --ideal, the report and tables are written without it.")
     with progress_bar() as progress:
-        return deliver(folder.problem_with_matrix(), plan, machine.collimator, progress=progress)
+        return deliver(folder.problem_with_matrix(), plan, machine, progress=progress)
 
 
 def _summarise(exported: ExportedPlan, position: int) -> None:
     title = f"Plan {position} ({exported.plan_name})"
     if made := exported.deliverable:
-        title += f": {len(made.segments)} segments, {made.mu:.1f} MU a fraction"
+        title += f": {made.summary}"
     print(f"{title}.")
     for dose in exported.doses:
         print(f"The {dose.label} dose {'meets' if dose.score.feasible else 'FAILS'} the protocol.")

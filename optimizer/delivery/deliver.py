@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from optimizer.delivery.arcs.rounds import deliver_arcs
+from optimizer.delivery.arcs.track import tracks_of
 from optimizer.delivery.fitting import Fit
 from optimizer.delivery.fluence import fluence_of, shares, uncounted_share
-from optimizer.delivery.goals import TOLERANCE
 from optimizer.delivery.judging import Trial
 from optimizer.delivery.leakage import delivered_dose_gy
 from optimizer.delivery.leaves import lay_leaves
 from optimizer.delivery.model import DeliverablePlan, Segment
 from optimizer.errors import InputError
 from optimizer.machine.collimator import GENERIC_COLLIMATOR, Collimator
+from optimizer.machine.machine import Machine, machine_with
 from optimizer.problem import Plan, Problem
 
 _BUDGETS = (70, 105, 150, 200)  # segments; the next is tried only if the last fell short
@@ -22,7 +24,6 @@ _ROUNDS = 12  # for each budget
 # A budget is given up if, half way, a must and an objective miss by this much of the prescription.
 _HOPELESS = 0.032
 _NEARLY = 0.02  # of the prescription: a must broken by less may be mended by the weights alone
-_COLD_SPOT_WARNING = 0.05  # of the prescription
 
 
 def why_undeliverable(problem: Problem) -> str | None:
@@ -38,6 +39,11 @@ def why_undeliverable(problem: Problem) -> str | None:
             "be given any. Give the MU in one unit of its fluence: on the case's page before a "
             "run, or with --mu-per-fluence."
         )
+    if problem.influence.beamlets.geometry.arcs and not problem.influence.engine:
+        return (
+            "The case's influence matrix holds only a few directions of its arcs, so their dose "
+            "cannot be computed. Import the case without the matrix, and plan again."
+        )
     counts = sorted({p.fractions for p in problem.protocol.prescriptions if p.fractions})
     if not counts:
         return (
@@ -52,23 +58,43 @@ def why_undeliverable(problem: Problem) -> str | None:
     return None
 
 
-def check_deliverable(problem: Problem, collimator: Collimator = GENERIC_COLLIMATOR) -> None:
+def check_deliverable(
+    problem: Problem, collimator: Collimator | Machine = GENERIC_COLLIMATOR
+) -> None:
     """Raise at once whatever `deliver` would refuse."""
     if reason := why_undeliverable(problem):
         raise InputError(reason)
-    lay_leaves(problem.influence.beamlets, collimator)
+    machine = _machine_of(collimator)
+    if not tracks_of(problem, machine):
+        lay_leaves(problem.influence.beamlets, machine.collimator)
+
+
+def _machine_of(given: Collimator | Machine) -> Machine:
+    return given if isinstance(given, Machine) else machine_with(given)
 
 
 def deliver(
     problem: Problem,
     plan: Plan,
-    collimator: Collimator = GENERIC_COLLIMATOR,
+    collimator: Collimator | Machine = GENERIC_COLLIMATOR,
     *,
     progress: Callable[[float, str], None] | None = None,
 ) -> DeliverablePlan:
-    """Return the best segments found. They may break the protocol: see the result's `feasible`."""
+    """Return the best segments or arcs found. They may break the protocol: see their `feasible`.
+
+    Arcs need a whole machine's speeds, and get usual ones with a bare collimator.
+    """
     check_deliverable(problem, collimator)
     report = progress or (lambda fraction, message: None)
+    machine = _machine_of(collimator)
+    if tracks := tracks_of(problem, machine):
+        return deliver_arcs(problem, plan, tracks, report)
+    return _deliver_segments(problem, plan, machine.collimator, report)
+
+
+def _deliver_segments(
+    problem: Problem, plan: Plan, collimator: Collimator, report: Callable[[float, str], None]
+) -> DeliverablePlan:
     report(0.0, "Sequencing the leaves")
     fit = Fit(problem, plan, collimator)
     apertures = fit.first_apertures(_BUDGETS[0] * 2 // 3)
@@ -111,16 +137,7 @@ def deliver(
 def _warnings(fit: Fit, segments: Sequence[Segment], trial: Trial) -> Iterator[str]:
     collimator, beamlets = fit.sequencer.collimator, fit.sequencer.beamlets
     assert beamlets.geometry is not None
-    if trial.objective_loss > TOLERANCE:
-        yield (
-            f"An objective is worse than in the ideal plan by {100 * trial.objective_loss:.1f} % "
-            "of the prescription. The collimator cannot follow this fluence more closely."
-        )
-    if trial.cold_spot_loss > _COLD_SPOT_WARNING:
-        yield (
-            "A target's coldest voxel is colder than in the ideal plan by "
-            f"{100 * trial.cold_spot_loss:.0f} % of the prescription. Look at the targets' edges."
-        )
+    yield from trial.warnings()
     height_mm, bounds_mm = beamlets.geometry.beamlet_mm[1], collimator.boundaries_mm
     rows_mm = np.unique(beamlets.geometry.centres_mm[:, 1])
     covered = shares(bounds_mm[:-1], bounds_mm[1:], rows_mm, height_mm) > 0

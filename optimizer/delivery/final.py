@@ -9,7 +9,7 @@ from optimizer.arrays import Floats
 from optimizer.delivery.model import ArcBeam, Segment
 from optimizer.dose.beams import BeamGeometry
 from optimizer.dose.final import ENGINE_NAME, Opening, final_dose_gy
-from optimizer.dose.final.motion import openings_between
+from optimizer.dose.final.motion import STEP_DEG, openings_between
 from optimizer.dose.influence import Influence
 from optimizer.machine.collimator import Collimator
 
@@ -45,6 +45,7 @@ def openings_of(
     jaws_mm: _Jaws,
     segments: Iterable[Segment] = (),
     arcs: Iterable[ArcBeam] = (),
+    step_deg: float = STEP_DEG,
 ) -> Iterator[Opening]:
     for segment in segments:
         yield Opening(
@@ -71,4 +72,4 @@ def openings_of(
             )
         )
         for (first, last), mu in zip(pairwise(points), arc.mu, strict=True):
-            yield from openings_between(first, last, mu)
+            yield from openings_between(first, last, mu, step_deg)

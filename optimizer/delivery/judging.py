@@ -1,5 +1,6 @@
 """How far a set of apertures falls short of its ideal plan."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from optimizer.delivery.final import Feedback, openings_of
 from optimizer.delivery.goals import TOLERANCE, goals_for
 from optimizer.delivery.leakage import leakage_gy
 from optimizer.problem import Problem
+
+_COLD_SPOT_WARNING = 0.05  # of the prescription
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,6 +34,20 @@ class Shortfall:
     @property
     def is_good_enough(self) -> bool:
         return not any(self.faults[:-1])
+
+    def warnings(self) -> Iterator[str]:
+        if self.objective_loss > TOLERANCE:
+            yield (
+                f"An objective is worse than in the ideal plan by "
+                f"{100 * self.objective_loss:.1f} % of the prescription. "
+                "The collimator cannot follow this fluence more closely."
+            )
+        if self.cold_spot_loss > _COLD_SPOT_WARNING:
+            yield (
+                "A target's coldest voxel is colder than in the ideal plan by "
+                f"{100 * self.cold_spot_loss:.0f} % of the prescription. "
+                "Look at the targets' edges."
+            )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -14,12 +14,14 @@ from scipy.sparse import csr_array
 
 from optimizer.arrays import Floats, Indices, Mask
 from optimizer.case import Case
+from optimizer.delivery.arcs.track import lay_track
 from optimizer.delivery.fluence import shares
 from optimizer.delivery.model import Segment
 from optimizer.dose.beams import Beamlets, BeamSetup
 from optimizer.dose.layout import cover_target
 from optimizer.errors import InputError
 from optimizer.machine.collimator import Collimator
+from optimizer.machine.machine import machine_with
 
 _PARKING_MM = 5.0  # how far behind a jaw closed leaves meet
 
@@ -149,10 +151,14 @@ def lay_leaves(beamlets: Beamlets, collimator: Collimator) -> tuple[BeamLeaves, 
 def check_fields(
     case: Case, target_voxels: Indices, setup: BeamSetup, collimator: Collimator
 ) -> None:
-    """Refuse, before a search, fixed beams that the collimator could not shape after it."""
+    """Refuse, before a search, beams or arcs that the collimator could not shape after it."""
     own = case.influence
     beamlets = own.beamlets if own else cover_target(case.anatomy, target_voxels, setup)
-    if beamlets.geometry and not beamlets.geometry.arcs:
+    if (geometry := beamlets.geometry) is None:
+        return
+    for arc in geometry.arcs:
+        lay_track(case.anatomy, target_voxels, geometry, arc, machine_with(collimator))
+    if not geometry.arcs:
         lay_leaves(beamlets, collimator)
 
 

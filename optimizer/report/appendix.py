@@ -1,7 +1,9 @@
 """The report's last pages: the beams, and all that is needed to repeat the run."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+from optimizer.delivery.model import DeliverablePlan
+from optimizer.dose.arcs import Arc
 from optimizer.formats.dicom.write_common import anatomy_digest
 from optimizer.formats.exported_plan import ExportedPlan, program_version
 from optimizer.formats.machine_text import collimator_text, machine_facts
@@ -17,22 +19,10 @@ def write_beams(paper: Paper, exported: ExportedPlan) -> None:
     plan, geometry = exported.deliverable, exported.problem.influence.beamlets.geometry
     paper.heading("Beams", room_mm=120)
     if plan and geometry:
-        rows = [
-            [
-                str(beam + 1),
-                f"{gantry_deg:.1f}°",
-                "{:g} to {:g}".format(*plan.jaws_mm[beam][:2])
-                if plan.collimator.x_jaws
-                else "none",
-                "{:g} to {:g}".format(*plan.jaws_mm[beam][2:]),
-                str(len(plan.segments_of(beam))),
-                f"{sum(segment.mu for segment in plan.segments_of(beam)):.1f}",
-            ]
-            for beam, gantry_deg in enumerate(geometry.gantry_deg)
-        ]
-        total = highlighted(["All", "", "", "", str(len(plan.segments)), f"{plan.mu:.1f}"])
-        head = ["Beam", "Gantry", "X jaws, mm", "Y jaws, mm", "Segments", "MU a fraction"]
-        paper.grid(head, [*rows, total], (1, 1.5, 2, 2, 1.5, 2), "LRRRRR")
+        if plan.arcs:
+            _write_arcs(paper, plan, geometry.arcs)
+        else:
+            _write_segments(paper, plan, geometry.gantry_deg)
         paper.facts(
             [
                 ("Collimator", collimator_text(plan.collimator)),
@@ -44,8 +34,54 @@ def write_beams(paper: Paper, exported: ExportedPlan) -> None:
     shown = f" (the first {charts.MOST_BEAMS})" * (
         exported.problem.influence.beamlets.beam_count > charts.MOST_BEAMS
     )
-    paper.paragraph(f"The fluence of each beam{shown}, all on one scale.", colour=SOFT)
-    paper.picture(charts.fluence_chart(exported), "The fluence map of each beam")
+    each = "sector of the arcs" if geometry and geometry.arcs else "beam"
+    paper.paragraph(f"The fluence of each {each}{shown}, all on one scale.", colour=SOFT)
+    paper.picture(charts.fluence_chart(exported), f"The fluence map of each {each}")
+
+
+def _jaws(plan: DeliverablePlan, beam: int) -> list[str]:
+    x1, x2, y1, y2 = plan.jaws_mm[beam]
+    return [f"{x1:g} to {x2:g}" if plan.collimator.x_jaws else "none", f"{y1:g} to {y2:g}"]
+
+
+def _write_segments(paper: Paper, plan: DeliverablePlan, angles_deg: Sequence[float]) -> None:
+    rows = [
+        [
+            str(beam + 1),
+            f"{gantry_deg:.1f}°",
+            *_jaws(plan, beam),
+            str(len(plan.segments_of(beam))),
+            f"{sum(segment.mu for segment in plan.segments_of(beam)):.1f}",
+        ]
+        for beam, gantry_deg in enumerate(angles_deg)
+    ]
+    total = highlighted(["All", "", "", "", str(len(plan.segments)), f"{plan.mu:.1f}"])
+    head = ["Beam", "Gantry", "X jaws, mm", "Y jaws, mm", "Segments", "MU a fraction"]
+    paper.grid(head, [*rows, total], (1, 1.5, 2, 2, 1.5, 2), "LRRRRR")
+
+
+def _write_arcs(paper: Paper, plan: DeliverablePlan, ways: Sequence[Arc]) -> None:
+    rows = [
+        [
+            str(beam + 1),
+            str(way),
+            *_jaws(plan, beam),
+            str(len(arc.gantry_deg)),
+            f"{arc.seconds.sum():.0f}",
+            f"{arc.mu.sum():.1f}",
+        ]
+        for beam, (arc, way) in enumerate(zip(plan.arcs, ways, strict=True))
+    ]
+    total = highlighted(["All", "", "", "", "", f"{plan.seconds:.0f}", f"{plan.mu:.1f}"])
+    head = ["Arc", "Gantry", "X jaws, mm", "Y jaws, mm", "Points", "Time, s", "MU a fraction"]
+    paper.grid(head, [*rows, total], (0.7, 5.6, 1.9, 1.9, 1.1, 1.3, 2.1), "LLRRRRR")
+    paper.paragraph(
+        f"Complexity: {plan.complexity_per_mm:.2f} per mm, the exposed sides of the leaves over "
+        "the open area, averaged by MU. An open field 50 mm high has 0.04. The time is with the "
+        "beam on, and assumes that the machine changes speed at once.",
+        colour=SOFT,
+    )
+    paper.picture(charts.arc_chart(plan.arcs), "Dose rate and gantry speed along each arc")
 
 
 def write_provenance(paper: Paper, exported: ExportedPlan) -> None:
@@ -73,7 +109,11 @@ def write_provenance(paper: Paper, exported: ExportedPlan) -> None:
             ("Grid setting", f"{setup.grid_mm:g} mm" if setup.grid_mm else "default"),
             ("Dose", f"pencil beam, {model.name} version {model.version}"),
             ("CT density table", machine_facts(origin.machine)["CT density table"]),
-            ("Gantry angles", _numbers(geometry.gantry_deg, digits=10)),
+            ("Arcs", "; ".join(map(str, geometry.arcs))),
+            (
+                "Sectors' middles" if geometry.arcs else "Gantry angles",
+                _numbers(geometry.gantry_deg, digits=10),
+            ),
             ("Beamlets", f"{_numbers(geometry.beamlet_mm, ' × ')} mm"),
             ("Isocentre, mm", isocentre + ("" if setup.isocentre_mm else " (default)")),
         ]

@@ -11,6 +11,7 @@ from matplotlib.patheffects import withStroke
 
 from optimizer.decision.colours import is_pale
 from optimizer.decision.shown import Shown
+from optimizer.delivery.model import ArcBeam
 from optimizer.formats.exported_plan import ExportedPlan
 from optimizer.formats.plan_tables import dose_title
 from optimizer.protocol.dvh import cumulative_dvh
@@ -102,6 +103,27 @@ def dvh_chart(exported: ExportedPlan, structures: Sequence[Shown]) -> bytes:
     for title, _, style in drawn:
         axes.plot([], [], style, color="black", linewidth=1.1, label=title)
     figure.legend(loc="outside upper right", ncols=3, frameon=False, fontsize=8)
+    return as_png(figure)
+
+
+def arc_chart(arcs: Sequence[ArcBeam]) -> bytes:
+    """Draw the dose rate and the gantry's speed from each control point to the next."""
+    figure = new_figure(1.7)
+    panels = figure.subplots(1, 2)
+    for number, (arc, colour) in enumerate(zip(arcs, (_ACCENT, _CHOICE), strict=False), 1):
+        edges_deg = np.unwrap(arc.gantry_deg, period=360.0)
+        edges_deg -= 360.0 * round(edges_deg.mean() / 360.0)
+        for axes, each in zip(panels, (60 * arc.mu, np.abs(np.diff(edges_deg))), strict=True):
+            rate = each / arc.seconds
+            axes.stairs(rate, edges_deg, baseline=None, color=colour, label=f"Arc {number}")
+    for axes, label in zip(panels, ("Dose rate (MU/min)", "Gantry speed (°/s)"), strict=True):
+        axes.set_ylim(0, 1.1 * axes.dataLim.ymax)
+        axes.xaxis.set_major_formatter(lambda deg, _: f"{deg % 360:g}°")
+        axes.set_xlabel("Gantry angle", size=8)
+        axes.set_ylabel(label, size=8)
+        axes.tick_params(labelsize=SMALL)
+    if len(arcs) > 1:
+        panels[1].legend(frameon=False, fontsize=SMALL)
     return as_png(figure)
 
 

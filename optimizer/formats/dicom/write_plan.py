@@ -1,4 +1,4 @@
-"""The RT Plan: step-and-shoot beams, with metersets for one fraction."""
+"""The RT Plan: step-and-shoot beams or arcs, with metersets for one fraction."""
 
 from datetime import datetime
 
@@ -8,8 +8,9 @@ from pydicom.uid import RTPlanStorage, RTStructureSetStorage
 
 from optimizer.anatomy.densities import overridden
 from optimizer.anatomy.model import Anatomy
+from optimizer.arrays import Floats
 from optimizer.decision.machine_cautions import machine_difference
-from optimizer.delivery.model import DeliverablePlan, Segment
+from optimizer.delivery.model import DeliverablePlan
 from optimizer.dose.beams import BeamGeometry
 from optimizer.formats.dicom.write_common import (
     Study,
@@ -64,20 +65,22 @@ def rt_plan(exported: ExportedPlan, study: Study) -> Dataset:
     dataset.PatientSetupSequence = [
         item(PatientSetupNumber=1, PatientPosition=position, SetupTechnique="ISOCENTRIC")
     ]
-    beams = sorted({segment.beam for segment in deliverable.segments})
-    dataset.BeamSequence = [_beam(deliverable, geometry, beam) for beam in beams]
+    beam_mu = {beam: float(arc.mu.sum()) for beam, arc in enumerate(deliverable.arcs)}
+    for beam in sorted({segment.beam for segment in deliverable.segments}):
+        beam_mu[beam] = sum(segment.mu for segment in deliverable.segments_of(beam))
+    write = _arc if deliverable.arcs else _fixed_beam
+    dataset.BeamSequence = [write(deliverable, geometry, beam) for beam in beam_mu]
     for written in dataset.BeamSequence:
         _fit_to_machine(written, exported.beam_model, deliverable.collimator)
     if boli := _boli(exported.case.anatomy, study):
         for written in dataset.BeamSequence:
             written.NumberOfBoli, written.ReferencedBolusSequence = len(boli), boli
     fraction_gy = exported.problem.protocol.prescription_gy / deliverable.fractions
-    beam_mu = {beam: sum(s.mu for s in deliverable.segments_of(beam)) for beam in beams}
     dataset.FractionGroupSequence = [
         item(
             FractionGroupNumber=1,
             NumberOfFractionsPlanned=deliverable.fractions,
-            NumberOfBeams=len(beams),
+            NumberOfBeams=len(beam_mu),
             # The prescription is shared out by monitor units, and is no dose at a point.
             BeamDoseMeaning="FRACTION_LEVEL",
             NumberOfBrachyApplicationSetups=0,
@@ -130,6 +133,7 @@ def _description(exported: ExportedPlan, deliverable: DeliverablePlan) -> str:
             DISCLAIMER,
             f"Calibration: {calibration}",
             f"Leaf transmission {100 * deliverable.collimator.transmission:g} %.",
+            f"Leaf offset {deliverable.collimator.leaf_offset_mm:g} mm.",
             f"Relative electron densities: {densities}." if densities else "",
             machine_difference(exported.case, exported.machine_name, exported.beam_model),
             f"Broken: {failures}." if failures else "",
@@ -137,9 +141,41 @@ def _description(exported: ExportedPlan, deliverable: DeliverablePlan) -> str:
     )
 
 
-def _beam(deliverable: DeliverablePlan, geometry: BeamGeometry, beam: int) -> Dataset:
-    collimator, gantry_deg = deliverable.collimator, geometry.gantry_deg[beam]
-    points = _control_points(deliverable.segments_of(beam))
+def _fixed_beam(deliverable: DeliverablePlan, geometry: BeamGeometry, beam: int) -> Dataset:
+    """Each segment has two control points: the same leaves before and after its monitor units."""
+    segments, gantry_deg = deliverable.segments_of(beam), geometry.gantry_deg[beam]
+    leaves_mm = np.repeat([[*each.left_mm, *each.right_mm] for each in segments], 2, axis=0)
+    delivered = np.cumsum([0.0, *(segment.mu for segment in segments)]).repeat(2)[1:-1]
+    points = _control_points(leaves_mm, delivered)
+    written = _beam(deliverable, geometry, beam, points)
+    # DICOM calls a beam static when nothing moves while it is on.
+    written.BeamName, written.BeamType = f"G{gantry_deg:.4g}", "STATIC"
+    points[0].DoseRateSet = _MU_PER_MINUTE
+    points[0].GantryAngle = decimal(round(gantry_deg, 6) % 360.0)
+    points[0].GantryRotationDirection = "NONE"
+    return written
+
+
+def _arc(deliverable: DeliverablePlan, geometry: BeamGeometry, beam: int) -> Dataset:
+    arc = deliverable.arcs[beam]
+    points = _control_points(np.hstack([arc.left_mm, arc.right_mm]), np.cumsum([0.0, *arc.mu]))
+    written = _beam(deliverable, geometry, beam, points)
+    way = "CW" if arc.clockwise else "CC"
+    written.BeamName = f"A{beam + 1} {arc.gantry_deg[0]:.0f}-{arc.gantry_deg[-1]:.0f} {way}"
+    written.BeamType = "DYNAMIC"
+    # The machine chooses each interval's own rate, up to this one.
+    points[0].DoseRateSet = round(float((60 * arc.mu / arc.seconds).max()))
+    points[0].BeamLimitingDeviceAngle = decimal(arc.collimator_deg)
+    for point, gantry_deg in zip(points, arc.gantry_deg, strict=True):
+        point.GantryAngle = decimal(gantry_deg)
+        point.GantryRotationDirection = "NONE" if point is points[-1] else way
+    return written
+
+
+def _beam(
+    deliverable: DeliverablePlan, geometry: BeamGeometry, beam: int, points: list[Dataset]
+) -> Dataset:
+    collimator = deliverable.collimator
     x1_mm, x2_mm, y1_mm, y2_mm = deliverable.jaws_mm[beam]
     first = points[0]
     first.BeamLimitingDevicePositionSequence = [
@@ -147,10 +183,7 @@ def _beam(deliverable: DeliverablePlan, geometry: BeamGeometry, beam: int) -> Da
         _positions("ASYMY", [y1_mm, y2_mm]),
         *first.BeamLimitingDevicePositionSequence,
     ]
-    first.DoseRateSet = _MU_PER_MINUTE
     first.IsocenterPosition = decimals(geometry.isocentre_mm)
-    first.GantryAngle = decimal(round(gantry_deg, 6) % 360.0)
-    first.GantryRotationDirection = "NONE"
     for part in ("BeamLimitingDevice", "PatientSupport", "TableTopEccentric"):
         setattr(first, f"{part}Angle", 0)
         setattr(first, f"{part}RotationDirection", "NONE")
@@ -158,9 +191,6 @@ def _beam(deliverable: DeliverablePlan, geometry: BeamGeometry, beam: int) -> Da
         setattr(first, f"TableTop{direction}Position", None)
     return item(
         BeamNumber=beam + 1,
-        BeamName=f"G{gantry_deg:.4g}",
-        # DICOM calls a beam static when nothing moves while it is on.
-        BeamType="STATIC",
         RadiationType="PHOTON",
         TreatmentDeliveryType="TREATMENT",
         TreatmentMachineName=fitted(collimator.name, "SH"),
@@ -186,27 +216,19 @@ def _beam(deliverable: DeliverablePlan, geometry: BeamGeometry, beam: int) -> Da
     )
 
 
-def _control_points(segments: tuple[Segment, ...]) -> list[Dataset]:
-    """Return two for each segment: the same leaves before and after its monitor units."""
-    delivered = np.cumsum([0.0, *(segment.mu for segment in segments)])
+def _control_points(leaves_mm: Floats, delivered_mu: Floats) -> list[Dataset]:
+    """`leaves_mm` are [control point, leaf], the left bank first."""
+    shares = decimals(delivered_mu / delivered_mu[-1])
     return [
         item(
-            ControlPointIndex=2 * index + end,
-            CumulativeMetersetWeight=decimal(delivered[index + end] / delivered[-1]),
+            ControlPointIndex=index,
+            CumulativeMetersetWeight=share,
             ReferencedDoseReferenceSequence=[
-                item(
-                    ReferencedDoseReferenceNumber=1,
-                    CumulativeDoseReferenceCoefficient=decimal(
-                        delivered[index + end] / delivered[-1]
-                    ),
-                )
+                item(ReferencedDoseReferenceNumber=1, CumulativeDoseReferenceCoefficient=share)
             ],
-            BeamLimitingDevicePositionSequence=[
-                _positions("MLCX", [*segment.left_mm, *segment.right_mm])
-            ],
+            BeamLimitingDevicePositionSequence=[_positions("MLCX", list(own_mm))],
         )
-        for index, segment in enumerate(segments)
-        for end in (0, 1)
+        for index, (own_mm, share) in enumerate(zip(leaves_mm, shares, strict=True))
     ]
 
 
