@@ -5,6 +5,7 @@ electrons are carried down the cones on the dose grid, and scattered photons on 
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -26,6 +27,7 @@ from optimizer.machine.collimator import Collimator
 
 ENGINE_NAME = "collapsed cone"
 _SCATTER_VOXEL_MM = 6.0
+_OUTLINE_STEP = 2
 
 
 def final_dose_gy(
@@ -43,6 +45,15 @@ def final_dose_gy(
     moments = np.zeros((len(voxels) + 1, MOMENTS), np.float32)  # the last row is for empty space
     dose_gy = np.zeros(len(voxels), np.float32)
     centres_mm, padded = grid.centres_mm(voxels), np.pad(density, 1)
+    # The geometric depth counts for little, so a coarse outline serves.
+    outline = np.pad(matter[::_OUTLINE_STEP, ::_OUTLINE_STEP, ::_OUTLINE_STEP], 1).astype(
+        np.float32
+    )
+    coarse = replace(
+        grid,
+        shape=tuple(count - 2 for count in outline.shape),
+        spacing_mm=tuple(_OUTLINE_STEP * mm for mm in grid.spacing_mm),
+    )
     for field in fields_of(openings, beam, collimator):
         axes = beam_axes(
             field.gantry_deg, anatomy.patient_position, field.collimator_deg, field.couch_deg
@@ -55,11 +66,14 @@ def final_dose_gy(
             continue
         view_mm = view_mm.take(near, axis=1)
         source_mm = field.isocentre_mm + SOURCE_AXIS_MM * axes[2]
-        depth_mm = radiological_depth_mm(padded, grid, source_mm, axes, SOURCE_AXIS_MM, view_mm)
+        depth_mm, path_mm = (
+            radiological_depth_mm(cube, own, source_mm, axes, SOURCE_AXIS_MM, view_mm)
+            for cube, own in ((padded, grid), (outline, coarse))
+        )
         axes = np.ascontiguousarray(axes[:, ::-1])
         roughly = tuple(map(tuple, np.rint(4 * axes)))  # so that neighbours on an arc share one
         source = source_of(beam, tuple(spacing_mm), tuple(merged * spacing_mm), roughly)
-        release(field, source, beam, axes, near, view_mm, depth_mm, moments, dose_gy)
+        release(field, source, beam, axes, near, view_mm, depth_mm, path_mm, moments, dose_gy)
 
     places = np.argwhere(matter)
     box = tuple(

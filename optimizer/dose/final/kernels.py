@@ -30,7 +30,10 @@ _BEYOND = (
 # The exponentials' ranges, over the mean distance of the electrons or the photons' free path.
 _PRIMARY_RANGES, _SCATTER_RANGES = (0.3, 0.65, 1.2), (0.4, 0.9)
 # On the same scales, the radii of the cylinders that each part is fitted on, and their far ends.
-_CYLINDERS = ((0.15, 0.25, 0.4, 0.6, 1.0, 1.6, 2.5, 10.0), (0.03, 0.06, 0.12, 0.25, 0.5, 0.8, 1.2))
+_CYLINDERS = (
+    (0.15, 0.25, 0.4, 0.6, 1.0, 1.6, 2.5, 10.0),
+    (0.015, 0.03, 0.06, 0.09, 0.12, 0.18, 0.25, 0.35, 0.5, 0.8),
+)
 _ENDS = (-0.3, -0.1, 0.0, 0.1, 0.25, 0.5, 0.75, 1.0, 1.5, 2.5, 10.0)
 _RIDGE = 1e-5
 _SOFTEST_MEV = 0.35  # below it, the target's own tungsten absorbs the photons
@@ -43,6 +46,7 @@ class Spread:
 
     ranges_mm: Floats
     legendre: Floats  # [degree, range]
+    widening: bool  # whether its rays are to widen as they go
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,6 +54,12 @@ class PointKernel:
     primary: Spread  # by the electrons of the first collision
     scatter: Spread  # by all later photons
     attenuation_per_mm: float
+    mu_per_mm: Floats  # [energy]
+    shares: Floats  # [energy], of the terma 100 mm deep
+
+    def unscattered(self, depth_mm: Floats) -> Floats:
+        """Return a narrow beam's terma at depths in water, over that at 100 mm."""
+        return np.exp(np.outer(100.0 - depth_mm, self.mu_per_mm)) @ self.shares
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,6 +85,8 @@ def point_kernel(beam: BeamModel) -> PointKernel:
         primary=_fitted(0, terma, mean_mm, _PRIMARY_RANGES),
         scatter=_fitted(1, terma, 1 / attenuation, _SCATTER_RANGES),
         attenuation_per_mm=attenuation,
+        mu_per_mm=tables.mu_per_mm,
+        shares=terma,
     )
 
 
@@ -145,7 +157,7 @@ def _fitted(part: int, terma: Floats, scale_mm: float, ranges: tuple[float, ...]
     # The ridge holds back large terms of opposite signs, which few cones would sum badly.
     ridge = _RIDGE * np.eye(basis.shape[1])
     legendre = np.linalg.solve(basis.T @ basis + ridge, basis.T @ left.ravel())
-    return Spread(ranges_mm=ranges_mm, legendre=legendre.reshape(DEGREE + 1, -1))
+    return Spread(ranges_mm=ranges_mm, legendre=legendre.reshape(DEGREE + 1, -1), widening=part > 0)
 
 
 @cache

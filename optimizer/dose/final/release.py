@@ -29,10 +29,14 @@ def release(
     rows: Indices,
     view_mm: Floats,
     depth_mm: Floats,
+    path_mm: Floats,
     moments: Floats,
     electrons_gy: Floats,
 ) -> None:
-    """Add to the `rows` of the last two. `view_mm` is those voxels' beam's eye view."""
+    """Add to the `rows` of the last two. `view_mm` is those voxels' beam's eye view.
+
+    `depth_mm` is their radiological depth, and `path_mm` the geometric one.
+    """
     (along, x_places), (across, y_places) = (
         _blurring(count, source.sigmas_mm[:, axis])
         for axis, count in enumerate(field.mu.shape[::-1])
@@ -44,12 +48,14 @@ def release(
         x_places,
         y_places,
         source.terma,
+        source.unscattered,
         source.electrons,
         np.array([beam.horn, beam.horn_mm, beam.softening_per_mm2]),
         axes,
         rows,
         view_mm,
         depth_mm,
+        path_mm,
         moments,
         electrons_gy,
     )
@@ -73,6 +79,12 @@ def _place(places: Floats, mm: float) -> tuple[int, float]:
     return np.uint64(place), place - np.float32(int(place))
 
 
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def _knot(depth_mm: float, count: int) -> tuple[int, float]:
+    place = min(np.sqrt(depth_mm) * KNOTS_PER_ROOT_MM, count - 1.001)
+    return np.uint64(place), np.float32(place - int(place))
+
+
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _add(
     blurred: Floats,
@@ -80,12 +92,14 @@ def _add(
     x_places: Floats,
     y_places: Floats,
     terma: Floats,
+    unscattered: Floats,
     electrons: Floats,
     off_axis: Floats,
     axes: Floats,
     rows: Indices,
     view_mm: Floats,
     depth_mm: Floats,
+    path_mm: Floats,
     moments: Floats,
     electrons_gy: Floats,
 ) -> None:
@@ -109,14 +123,16 @@ def _add(
         if softening_per_mm2:
             strength *= np.exp(-softening_per_mm2 * np.sqrt(radius_mm2) * (depth_mm[n] - 100.0))
         size = np.uint64(min(max((shrink - LEAST_SHRINK) / SHRINK_STEP + 0.5, 0), len(terma) - 1))
-        place = min(np.sqrt(depth_mm[n]) * KNOTS_PER_ROOT_MM, terma.shape[1] - 1.001)
-        level = np.uint64(place)
-        deeper = np.float32(place - level)
+        level, deeper = _knot(path_mm[n], len(unscattered))
         row, released = np.uint64(rows[n]), np.float32(0)
         for k in range(BLURS):
             factor = terma[size, level, k] * (one - deeper) + terma[size, level + step, k] * deeper
             released += factor * seen[k]
-        if place < electrons.shape[1] - 1:
+        level, deeper = _knot(depth_mm[n], len(unscattered))
+        released *= np.float32(
+            unscattered[level] * (1 - deeper) + unscattered[level + step] * deeper
+        )
+        if level + step < electrons.shape[1]:
             for k in range(BLURS):
                 factor = electrons[size, level, k] * (one - deeper)
                 factor += electrons[size, level + step, k] * deeper

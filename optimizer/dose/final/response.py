@@ -5,7 +5,7 @@ import numpy as np
 from optimizer.arrays import Floats
 from optimizer.dose.final.cones import SHARES, cone_weights
 from optimizer.dose.final.kernels import Spread
-from optimizer.dose.final.transport import passing, steps_of
+from optimizer.dose.final.transport import passing, steps_of, taps_of
 
 _COSINES, _COSINE_WEIGHTS = np.polynomial.legendre.leggauss(24)
 _AZIMUTHS = (np.arange(8) + 0.5) * np.pi / 8
@@ -18,9 +18,9 @@ def deep_response(
     _, length_mm, shifts = steps_of(spacing_mm)
     passed, mean = passing(length_mm[:, None] / spread.ranges_mm)
     phase = 1j * (waves + 1j * attenuation_per_mm * towards)[:, None, :] * spacing_mm
-    whole = np.floor(-shifts + 1e-9)
-    shifted = np.exp((phase * whole).sum(axis=2))
-    shifted *= (1 + (-shifts - whole) * np.expm1(phase)).prod(axis=2)
+    nearest, shares = taps_of(shifts, widening=spread.widening)
+    shifted = np.exp((phase * nearest).sum(axis=2))
+    shifted *= (shares * np.exp(phase[..., None] * (-1, 0, 1))).sum(axis=3).prod(axis=2)
     arriving = shifted[..., None] * (1 - passed) / (1 - passed * shifted[..., None])
     weights = cone_weights(spread.legendre, towards[None])[..., 0]
     return (weights * (1 - mean + mean * arriving.real)).sum(axis=(1, 2))

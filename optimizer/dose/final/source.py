@@ -4,6 +4,9 @@ The beam model says what water receives, and the kernels say how released energy
 one by the other, at each spatial frequency and depth, leaves what the head must have sent: the
 source's size, its scatter and the beam's hardening. That is written as a sum of Gaussian blurs of
 the fluence. Near the surface, the dose that photons do not explain is the head's electrons.
+
+Only the spectrum's attenuation follows the radiological depth. What else changes with depth makes
+up for the beam model's form, and tissue must not shift it, so it follows the geometric depth.
 """
 
 from dataclasses import dataclass
@@ -42,7 +45,8 @@ class Source:
     """Gy per MU at the isocentre's distance, as factors [shrink, depth, blur] on the blurs."""
 
     sigmas_mm: Floats  # [blur, X or Y]
-    terma: Floats
+    terma: Floats  # by geometric depth, over `unscattered`
+    unscattered: Floats  # [depth]
     electrons: Floats  # for the shallow depths only
 
 
@@ -79,11 +83,14 @@ def source_of(
     bottom_mm = np.minimum(shallow_mm + half_mm, shallow_mm[-1])
     built = 1 - (summed(top_mm) - summed(bottom_mm)) / (bottom_mm - top_mm)
     electrons = water.primary[:, : len(shallow_mm)] - built * water.settled[:, : len(shallow_mm)]
+    unscattered = kernel.unscattered(_DEPTHS_MM)
     terma, electrons = (
         np.ascontiguousarray((water.fit @ each).transpose(0, 2, 1), np.float32)
-        for each in (water.settled / response[:, None], electrons)
+        for each in (water.settled / response[:, None] / unscattered, electrons)
     )
-    return Source(sigmas_mm=water.sigmas_mm, terma=terma, electrons=electrons)
+    return Source(
+        sigmas_mm=water.sigmas_mm, terma=terma, unscattered=unscattered, electrons=electrons
+    )
 
 
 @lru_cache(maxsize=4)

@@ -2,7 +2,7 @@
 
 In a voxel of optical length τ, a ray relaxes towards what that voxel emits, by 1 − exp(−τ), and
 the dose is its mean there (Ahnesjö 1989). τ scales with the electron density. Between planes each
-ray is shared among the four nearest voxels, which conserves energy and widens it like its cone.
+ray is shared among the nine nearest voxels, which conserves its energy.
 """
 
 import numpy as np
@@ -22,6 +22,19 @@ def steps_of(spacing_mm: Floats) -> tuple[Indices, Floats, Floats]:
     return axis, length_mm, DIRECTIONS * length_mm[:, None] / spacing_mm
 
 
+def taps_of(shifts: Floats, *, widening: bool) -> tuple[Indices, Floats]:
+    """Return the offset of the voxel nearest a ray's last place, and shares of three round it.
+
+    Linear shares widen a ray at each step, which hides the streaks of far-reaching cones.
+    Quadratic ones do not: an electron takes many steps in lung, and would stray too far.
+    """
+    nearest = np.rint(-shifts)
+    mean = -shifts - nearest
+    square = np.abs(mean) if widening else mean**2
+    shares = np.stack([(square - mean) / 2, 1 - square, (square + mean) / 2], axis=-1)
+    return nearest.astype(np.int64), shares
+
+
 def transported(
     moments: Floats, rows: Indices, density: Floats, spacing_mm: Floats, spread: Spread
 ) -> Floats:
@@ -32,7 +45,8 @@ def transported(
     weights = moment_weights(spread.legendre).astype(np.float32)
     _, length_mm, shifts = steps_of(spacing_mm)
     optical = (length_mm[:, None] / spread.ranges_mm).astype(np.float32)
-    rim = int(np.abs(shifts).max()) + 1
+    nearest, shares = taps_of(shifts, widening=spread.widening)
+    rim = int(np.abs(nearest).max()) + 1
     dose = np.zeros(density.shape, np.float32)
     for axis, across in enumerate(_ACROSS):
         # Planes are flattened with an empty rim, so that a shift is one offset in one long loop.
@@ -45,9 +59,8 @@ def transported(
         summed = np.zeros_like(planes)
         margin = (rim + 1) * width
         for cones, order in zip(FACES[axis], (range(count), range(count)[::-1]), strict=True):
-            back = -shifts[cones][:, across]
-            starts = margin + np.floor(back).astype(np.int64) @ (width, 1)
-            parts = (back - np.floor(back)).astype(np.float32)
+            starts = margin + (nearest[cones][:, across] - 1) @ (width, 1)
+            parts = np.ascontiguousarray(shares[cones][:, across], np.float32)
             emission, lengths = weights[cones].reshape(-1, MOMENTS), optical[cones]
             old, new = np.zeros((2, len(emission), height * width + 2 * margin), np.float32)
             emitted = np.empty((len(emission), height * width), np.float32)
@@ -85,20 +98,20 @@ def _step(
     margin = (old.shape[1] - size) // 2
     one, half, sixth, last = np.float32(1), np.float32(1 / 2), np.float32(1 / 6), np.float32(1 / 24)
     least = np.float32(1e-20)  # keeps a dying ray from the slow numbers next to zero
+    mixed = np.empty(size + 2, np.float32)
     for ray in range(len(old)):
         cone = ray // ranges
         length, start = optical[cone, ray % ranges], starts[cone]
-        down, right = parts[cone, 0], parts[cone, 1]
-        wa, wb = (one - down) * (one - right), (one - down) * right
-        wc, wd = down * (one - right), down * right
-        a, b = old[ray, start:], old[ray, start + 1 :]
-        c, d = old[ray, start + width :], old[ray, start + width + 1 :]
+        below, level, above = parts[cone, 0]
+        left, middle, right = parts[cone, 1]
+        a, b, c = old[ray, start:], old[ray, start + width :], old[ray, start + 2 * width :]
+        for i in range(size + 2):
+            mixed[i] = below * a[i] + level * b[i] + above * c[i]
         source, out = emitted[ray], new[ray, margin:]
         for i in range(size):
             tau = length * density[i]
             series = one + tau * (half + tau * (sixth + tau * last))
-            excess = (wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i] - source[i]) / (
-                one + tau * series
-            )
+            arriving = left * mixed[i] + middle * mixed[i + 1] + right * mixed[i + 2]
+            excess = (arriving - source[i]) / (one + tau * series)
             out[i] = (source[i] + excess + least) * inside[i]
             dose[i] += source[i] + excess * series
