@@ -3,7 +3,6 @@
 HMOEA_PEER_PYTHON=peer/bin/python python -m benchmarks.gamma
 """
 
-import itertools
 import os
 import subprocess
 import sys
@@ -18,28 +17,24 @@ from optimizer.anatomy.model import Anatomy, Structure
 from optimizer.arrays import Floats, Mask
 from optimizer.dose.axes import beam_axes, beams_eye_view
 from optimizer.dose.engine import influence_of
+from optimizer.dose.gamma import gamma_passes
 from optimizer.dose.layout import open_fields
 from optimizer.machine.beam_model import load_beam_model
 
 FIELDS = ((50, 0), (100, 0), (100, 50), (100, 90), (150, 0))  # side in mm, gantry angle
 DOSE_SHARE, DISTANCE_MM, THRESHOLD = 0.03, 3.0, 0.1
-SEARCH_STEP_MM = 0.5
 
 
 def passes(reference: Floats, ours: Floats, judged: Mask, grid: Grid) -> Mask:
     """Return, for each judged voxel, whether its global gamma is at most 1."""
-    points, wanted = np.argwhere(judged), reference[judged]
-    tolerance = DOSE_SHARE * reference.max()
-    steps = np.arange(-DISTANCE_MM, DISTANCE_MM + SEARCH_STEP_MM, SEARCH_STEP_MM)
-    shifts_mm = np.array(list(itertools.product(steps, repeat=3)))
-    away = (shifts_mm**2).sum(axis=1) / DISTANCE_MM**2
-    passed = np.zeros(len(points), bool)
-    for shift in np.argsort(away)[: np.count_nonzero(away <= 1)]:
-        left = np.flatnonzero(~passed)
-        at = points[left] + shifts_mm[shift] / grid.spacing_mm[::-1]
-        error = (map_coordinates(ours, at.T, order=1) - wanted[left]) / tolerance
-        passed[left] = error**2 + away[shift] <= 1
-    return passed
+    return gamma_passes(
+        grid.centres_mm(np.flatnonzero(judged)),
+        reference[judged],
+        ours,
+        grid,
+        tolerance_gy=DOSE_SHARE * reference.max(),
+        distance_mm=DISTANCE_MM,
+    )
 
 
 def compare(peer: dict[str, Floats]) -> None:

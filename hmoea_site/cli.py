@@ -19,6 +19,7 @@ _COMMANDS = {
     "score": "check the dose that came with a case against a protocol",
     "export": "write one plan of a run as DICOM RT, PDF and CSV",
     "commission": "fit a beam model to water-tank scans",
+    "recalculate": "compute the RT Plan that came with a case, and compare it with its dose",
     "web": "run the web server alone",
     "worker": "run one worker",
     "listen": "receive studies from planning systems over DICOM",

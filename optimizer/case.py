@@ -9,6 +9,7 @@ from optimizer.arrays import Floats
 from optimizer.dose.arcs import Arc
 from optimizer.dose.influence import Influence
 from optimizer.machine.beam_model import BeamModel, load_beam_model
+from optimizer.machine.treatment import Treatment
 
 DOSE_LEFT_OUT = "The RTDOSE was left out."  # starts the warning that says why
 STRUCTURE_LEFT_OUT = "Left out, because"  # and so does this
@@ -54,6 +55,7 @@ class Case:
     influence: Influence | None = None  # the case's own matrix
     reference: ReferenceDose | None = None
     source_plan: SourcePlan | None = None
+    treatment: Treatment | None = None  # its RT Plan in full
     # What export needs of the source, by DICOM keyword. It identifies the patient: never log it.
     dicom: Mapping[str, str] = field(default_factory=dict, repr=False)
     warnings: tuple[str, ...] = ()

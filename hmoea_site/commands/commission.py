@@ -2,12 +2,13 @@
 
 import argparse
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from hmoea_site.commands._progress import progress_bar
+from hmoea_site.commands._table import table_lines
 from optimizer.dose.commissioning.commission import Commissioned, check_settings, commission
 from optimizer.dose.commissioning.comparing import Comparison
 from optimizer.errors import InputError
@@ -65,12 +66,12 @@ def _check_replaceable(path: Path) -> None:
 
 def _lines(found: Commissioned) -> Iterator[str]:
     heading = ("Scan", "Worst at, mm", "Measured", "Computed", "Difference", "Result")
-    yield from _table([heading, *map(_cells, found.comparisons)])
+    yield from table_lines([heading, *map(_cells, found.comparisons)])
     yield f"\n{PASS_MARKS}\n"
     if outputs := found.outputs:
         rows = zip(outputs.fields_mm, outputs.factors, found.computed_outputs, strict=True)
         cells = [(field_text(field), f"{ours:.3f}", f"{its:.3f}") for field, ours, its in rows]
-        yield from _table([("Output factor", "Measured", "Computed"), *cells])
+        yield from table_lines([("Output factor", "Measured", "Computed"), *cells])
         yield ""
     yield from found.record.notes
     yield f"{found.beam.name}: {found.record.summary}. {found.beam.calibration}"
@@ -81,9 +82,3 @@ def _cells(comparison: Comparison) -> tuple[str, ...]:
     measured = scan.reading[np.abs(scan.position_mm - check.at_mm).argmin()]
     figures = (f"{value:.1f}" for value in (check.at_mm, measured, measured + check.worst))
     return check.label, *figures, f"{check.worst:+.1f}", "pass" if check.passed else "FAIL"
-
-
-def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for first, *others in rows:
-        yield "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])])

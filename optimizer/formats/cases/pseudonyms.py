@@ -42,6 +42,7 @@ def pseudonymised(case: Case) -> Case:
         case,
         anatomy=_renamed(case.anatomy, names),
         influence=own and replace(own, anatomy=_renamed(own.anatomy, names)),
+        treatment=case.treatment and replace(case.treatment, plan_uid=""),
         dicom={"PatientName": code, "PatientID": code, "PatientIdentityRemoved": "YES"},
         warnings=tuple(warnings),
     )

@@ -21,6 +21,7 @@ from optimizer.formats.dicom.read_ct import Ct, read_ct
 from optimizer.formats.dicom.read_dose import read_dose
 from optimizer.formats.dicom.read_plan import plan_positions, read_plan
 from optimizer.formats.dicom.read_rois import Roi, read_rois
+from optimizer.formats.dicom.read_treatment import read_treatment
 
 # What a planning system needs to file an exported plan under the right patient and study.
 _KEPT = (
@@ -56,6 +57,7 @@ def read(members: list[Member], reading: Reading) -> Case:
         if plan is not None:
             with parsing(plan.member):
                 offered, positions = read_plan(plan.header, reading), plan_positions(plan.header)
+        treatment = plan and read_treatment(plan.header)
         doses = [dose for dose in files.doses if dose.frame in (frame, "") or not frame]
         if len(doses) < len(files.doses) and not doses:
             reading.warn(f"{DOSE_LEFT_OUT} It is in another frame of reference than the contours.")
@@ -72,6 +74,7 @@ def read(members: list[Member], reading: Reading) -> Case:
         source="dicom",
         reference=reference,
         source_plan=offered,
+        treatment=treatment,
         dicom={key: value for key, value in identifiers.items() if value},
         warnings=tuple(reading.warnings),
     )

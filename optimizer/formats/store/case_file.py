@@ -27,6 +27,7 @@ from optimizer.formats.store.array_store import (
 )
 from optimizer.formats.store.records import get_record, put_record
 from optimizer.machine.beam_model import BeamModel, released_beam_model
+from optimizer.machine.treatment import Treatment
 
 __all__ = ["case_from_arrays", "read_case", "read_influence", "save_case", "save_influence"]
 
@@ -46,6 +47,7 @@ def save_case(case: Case, path: Place) -> None:
         "reference": case.reference
         and {"grid": _grid_json(case.reference.grid), "judged_on": case.reference.judged_on},
         "source_plan": case.source_plan and asdict(case.source_plan),
+        "treatment": put_record(case.treatment, arrays),
         "dicom": dict(case.dicom),
         "warnings": case.warnings,
     }
@@ -80,12 +82,15 @@ def read_case(path: Place | IO[bytes], *, with_influence: bool = True) -> Case:
                 energies_mv=_floats(offered.get("energies_mv", ())),
                 flattened=bool(offered.get("flattened", True)),
             )
+        treatment = get_record(data.get("treatment"), store)
+        _require(treatment is None or isinstance(treatment, Treatment), "its plan is malformed")
         return Case(
             anatomy=_get_anatomy(data["anatomy"], "anatomy", store),
             source=str(data["source"]),
             influence=get_influence(influence, store, engine="") if influence else None,
             reference=reference,
             source_plan=plan,
+            treatment=treatment,
             dicom={key: str(value) for key, value in data.get("dicom", {}).items()},
             warnings=tuple(map(str, data.get("warnings", ()))),
         )
