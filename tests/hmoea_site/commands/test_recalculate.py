@@ -6,13 +6,12 @@ import pydicom
 import pytest
 
 from hmoea_site.cli import main
-from optimizer.delivery.deliver import deliver
+from optimizer.delivery.final import course_dose_gy, openings_of
 from optimizer.export.bundle import dicom_files
 from optimizer.export.folder import write_files
 from optimizer.formats.store.beam_file import save_beam
 from optimizer.formats.store.case_file import save_case
 from optimizer.machine.beam_model import load_beam_model
-from optimizer.machine.collimator import EXAMPLE_COLLIMATORS
 from tests.support.clinic_plan import add_plan, field
 from tests.support.dicom_export import FRAME, Export, rt_dose
 from tests.support.exports import lopsided_export
@@ -27,11 +26,17 @@ def gy(dataset):
     return dataset.pixel_array * float(dataset.DoseGridScaling)
 
 
-@pytest.mark.parametrize("collimator", ["millennium-120", "agility"])
-def test_our_own_export_gives_its_own_dose(tmp_path, capsys, collimator):
+@pytest.mark.parametrize("x_jaws", [True, False])
+def test_our_own_export_gives_its_own_dose(tmp_path, capsys, x_jaws):
     exported = lopsided_export()
-    leaves = replace(EXAMPLE_COLLIMATORS[collimator], transmission=0.03, leaf_offset_mm=1.2)
-    exported = replace(exported, deliverable=deliver(exported.problem, exported.plan, leaves))
+    made, influence = exported.deliverable, exported.problem.influence
+    # Figures that no guess would give, so they must have come through the RT Plan.
+    leaves = replace(made.collimator, transmission=0.03, leaf_offset_mm=1.2, x_jaws=x_jaws)
+    jaws_mm = made.jaws_mm if x_jaws else tuple((-200, 200, *own[2:]) for own in made.jaws_mm)
+    openings = openings_of(influence.beamlets.geometry, jaws_mm, made.segments)
+    dose_gy = course_dose_gy(influence, openings, leaves, made.fractions)
+    made = replace(made, collimator=leaves, jaws_mm=jaws_mm, dose_gy=dose_gy)
+    exported = replace(exported, deliverable=made)
     write_files(tmp_path / "export", dict(dicom_files(exported)))
     theirs = pydicom.dcmread(tmp_path / "export" / "RTDOSE.dcm")
 
@@ -76,7 +81,7 @@ def test_a_refusal_names_its_cause_and_writes_nothing(tmp_path, capsys):
 
 
 def test_raystations_arc_has_raystations_shape(shared, tmp_path, capsys):
-    recalculated(shared / "data/alderson-vmat/alderson-dicom.zip", tmp_path, "--grid", 4)
+    recalculated(shared / "data/alderson-vmat/alderson-dicom.zip", tmp_path, "--grid", 6)
 
     out, err = capsys.readouterr()
     assert float(re.search(r"3 %, 2 mm +\S+ +(\S+)", out)[1]) > 95

@@ -1,4 +1,4 @@
-"""An RT Plan's dose. Expected places come from IEC 61217's drawings, and doses from the calibration."""
+"""An RT Plan's dose. Expected places come from IEC 61217, and doses from the calibration."""
 
 from dataclasses import replace
 
