@@ -42,9 +42,7 @@ class Parameters:
 
     def fluence(self, values: Floats) -> Floats:
         """Return the fluence at `RADII_MM`."""
-        horn = self._named(values)["horn"] * RADII_MM**2 / (RADII_MM**2 + SOURCE_AXIS_MM**2)
-        own = np.exp(self._fluence_spread * self._off_axis(values))
-        return self._fluence * own * (1 + (RADII_MM / SOURCE_AXIS_MM) ** 2) / (1 + horn)
+        return self._fluence * np.exp(self._fluence_spread * self._off_axis(values))
 
     def oddness(self, values: Floats) -> Floats:
         """Return residuals that keep the beam usual in whatever the scans leave open."""
@@ -85,7 +83,9 @@ class Parameters:
             surface_deficit=v["deficit"],
             build_up_mm=v["build-up"],
             build_up_power=v["power"],
-            horn=v["horn"],
+            # One engine takes a horn where the dose lands, and the other where it is released.
+            # This one only undoes a ray's slant, so they agree, and the fluence does the rest.
+            horn=1.0,
             horn_mm=SOURCE_AXIS_MM,
             softening_per_mm2=v["softening"],
             contamination_mm=v["electrons' range"],
@@ -114,9 +114,6 @@ def _unknowns(energy_mv: float, flattened: bool) -> dict[str, _Unknown]:
         "deficit": _Unknown(0.6, 0.2, 0.2, 0.98),
         "build-up": _Unknown(5.0 * hardness**0.8, 2.0 * hardness, 1.0, 30.0),
         "power": _Unknown(1.1, 0.2, 0.7, 2.0),
-        # The engines weaken scatter for the slant of the ray that it reaches, though it comes from
-        # within the field. The horn gives that back, and the fluence takes it from the field again.
-        "horn": _Unknown(7.0 if flattened else 2.0, 1.5, 0.0, 10.0),
         "softening": _Unknown(2e-6 if flattened else 3e-7, 5e-7, -2e-6, 8e-6),
         "electrons' range": _Unknown(7.0 * hardness**0.7, 3.0 * hardness, 2.0, 50.0),
         # The final engine cannot be sharper than the spread of electrons.

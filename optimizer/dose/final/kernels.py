@@ -14,7 +14,7 @@ from scipy.interpolate import make_interp_spline
 from scipy.optimize import brentq
 
 from optimizer.arrays import Floats
-from optimizer.dose.final.cones import DEGREE
+from optimizer.dose.final.cones import DEGREE, Cones, cones_of
 from optimizer.dose.water import water_dose_gy
 from optimizer.errors import InputError
 from optimizer.machine.beam_model import BeamModel
@@ -35,6 +35,8 @@ _CYLINDERS = (
     (0.015, 0.03, 0.06, 0.09, 0.12, 0.18, 0.25, 0.35, 0.5, 0.8),
 )
 _ENDS = (-0.3, -0.1, 0.0, 0.1, 0.25, 0.5, 0.75, 1.0, 1.5, 2.5, 10.0)
+# Scatter goes so far that with fewer cones each would cast its own image of a field's edge.
+_CONES_A_SIDE = (4, 8)
 _RIDGE = 1e-5
 _SOFTEST_MEV = 0.35  # below it, the target's own tungsten absorbs the photons
 _FILTER_MM = (0.0, 400.0)  # of water, that would harden a spectrum as a target and a filter do
@@ -46,6 +48,7 @@ class Spread:
 
     ranges_mm: Floats
     legendre: Floats  # [degree, range]
+    cones: Cones
     widening: bool  # whether its rays are to widen as they go
 
 
@@ -157,7 +160,12 @@ def _fitted(part: int, terma: Floats, scale_mm: float, ranges: tuple[float, ...]
     # The ridge holds back large terms of opposite signs, which few cones would sum badly.
     ridge = _RIDGE * np.eye(basis.shape[1])
     legendre = np.linalg.solve(basis.T @ basis + ridge, basis.T @ left.ravel())
-    return Spread(ranges_mm=ranges_mm, legendre=legendre.reshape(DEGREE + 1, -1), widening=part > 0)
+    return Spread(
+        ranges_mm=ranges_mm,
+        legendre=legendre.reshape(DEGREE + 1, -1),
+        cones=cones_of(_CONES_A_SIDE[part]),
+        widening=part > 0,
+    )
 
 
 @cache

@@ -3,7 +3,7 @@
 import numpy as np
 
 from optimizer.arrays import Floats
-from optimizer.dose.final.cones import SHARES, cone_weights
+from optimizer.dose.final.cones import Cones, cone_weights
 from optimizer.dose.final.kernels import Spread
 from optimizer.dose.final.transport import passing, steps_of, taps_of
 
@@ -15,14 +15,14 @@ def deep_response(
     spread: Spread, spacing_mm: Floats, waves: Floats, towards: Floats, attenuation_per_mm: float
 ) -> Floats:
     """Return dose over terma for each wave vector, far from any surface, on this very grid."""
-    _, length_mm, shifts = steps_of(spacing_mm)
+    _, length_mm, shifts = steps_of(spread.cones, spacing_mm)
     passed, mean = passing(length_mm[:, None] / spread.ranges_mm)
     phase = 1j * (waves + 1j * attenuation_per_mm * towards)[:, None, :] * spacing_mm
     nearest, shares = taps_of(shifts, widening=spread.widening)
     shifted = np.exp((phase * nearest).sum(axis=2))
     shifted *= (shares * np.exp(phase[..., None] * (-1, 0, 1))).sum(axis=3).prod(axis=2)
     arriving = shifted[..., None] * (1 - passed) / (1 - passed * shifted[..., None])
-    weights = cone_weights(spread.legendre, towards[None])[..., 0]
+    weights = cone_weights(spread.cones, spread.legendre, towards[None])[..., 0]
     return (weights * (1 - mean + mean * arriving.real)).sum(axis=(1, 2))
 
 
@@ -48,8 +48,8 @@ def beyond_plane(
     return found
 
 
-def ray_widening_mm(spacing_mm: Floats) -> float:
+def ray_widening_mm(cones: Cones, spacing_mm: Floats) -> float:
     """Return the variance along one axis that a ray gains in each mm, on average."""
-    _, length_mm, shifts = steps_of(spacing_mm)
+    _, length_mm, shifts = steps_of(cones, spacing_mm)
     part = np.abs(shifts) % 1
-    return float(SHARES @ ((part * (1 - part) * spacing_mm**2).sum(axis=1) / length_mm) / 3)
+    return float(cones.shares @ ((part * (1 - part) * spacing_mm**2).sum(axis=1) / length_mm) / 3)

@@ -138,7 +138,7 @@ def _scatter(
 ) -> Floats:
     """Return the scatter's part of the dose, by solving for the terma in slabs of water."""
     count = len(_SLABS_MM)
-    widening_mm = ray_widening_mm(np.array(coarse_mm))
+    widening_mm = ray_widening_mm(kernel.scatter.cones, np.array(coarse_mm))
     ahead, behind = (
         -np.diff(beyond_plane(kernel.scatter, _FREQUENCIES, side * np.r_[1e-9, mm], widening_mm))
         for side, mm in ((1, _SLABS_MM[:70]), (-1, _SLABS_MM[:20]))

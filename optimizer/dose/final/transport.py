@@ -9,17 +9,17 @@ import numpy as np
 from numba import njit
 
 from optimizer.arrays import Floats, Indices
-from optimizer.dose.final.cones import DIRECTIONS, FACES, MOMENTS, moment_weights
+from optimizer.dose.final.cones import MOMENTS, Cones, moment_weights
 from optimizer.dose.final.kernels import Spread
 
 _ACROSS = np.array([(1, 2), (0, 2), (0, 1)])  # the axes of the planes along each axis
 
 
-def steps_of(spacing_mm: Floats) -> tuple[Indices, Floats, Floats]:
+def steps_of(cones: Cones, spacing_mm: Floats) -> tuple[Indices, Floats, Floats]:
     """Return each cone's own axis, and its step from plane to plane in mm and in voxels."""
-    axis = np.abs(DIRECTIONS).argmax(axis=1)
-    length_mm = spacing_mm[axis] / np.abs(DIRECTIONS).max(axis=1)
-    return axis, length_mm, DIRECTIONS * length_mm[:, None] / spacing_mm
+    axis = np.abs(cones.directions).argmax(axis=1)
+    length_mm = spacing_mm[axis] / np.abs(cones.directions).max(axis=1)
+    return axis, length_mm, cones.directions * length_mm[:, None] / spacing_mm
 
 
 def taps_of(shifts: Floats, *, widening: bool) -> tuple[Indices, Floats]:
@@ -42,10 +42,11 @@ def transported(
 
     `spacing_mm` runs along the cube's axes.
     """
-    weights = moment_weights(spread.legendre).astype(np.float32)
-    _, length_mm, shifts = steps_of(spacing_mm)
+    weights = moment_weights(spread.cones, spread.legendre).astype(np.float32)
+    _, length_mm, shifts = steps_of(spread.cones, spacing_mm)
     optical = (length_mm[:, None] / spread.ranges_mm).astype(np.float32)
     nearest, shares = taps_of(shifts, widening=spread.widening)
+    faces = spread.cones.faces
     rim = int(np.abs(nearest).max()) + 1
     dose = np.zeros(density.shape, np.float32)
     for axis, across in enumerate(_ACROSS):
@@ -58,7 +59,7 @@ def transported(
         planes, sources = planes.reshape(count, -1), sources.reshape(count, -1)
         summed = np.zeros_like(planes)
         margin = (rim + 1) * width
-        for cones, order in zip(FACES[axis], (range(count), range(count)[::-1]), strict=True):
+        for cones, order in zip(faces[axis], (range(count), range(count)[::-1]), strict=True):
             starts = margin + (nearest[cones][:, across] - 1) @ (width, 1)
             parts = np.ascontiguousarray(shares[cones][:, across], np.float32)
             emission, lengths = weights[cones].reshape(-1, MOMENTS), optical[cones]
