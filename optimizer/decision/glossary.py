@@ -3,6 +3,7 @@
 import re
 
 from optimizer.case import Case
+from optimizer.dose.beams import BeamGeometry, BeamSetup
 from optimizer.dose.influence import Influence
 from optimizer.machine.machine import Machine, beam_label
 from optimizer.protocol.metrics import Geud, Metric
@@ -29,6 +30,12 @@ def beam_text(case: Case, influence: Influence, machine_name: str = Machine.name
     if machine_name != Machine.name:
         source += f", on {machine_name}"
     return f"{count} {kind}{'s' * (count != 1)}, {source}"
+
+
+def setup_text(setup: BeamSetup | BeamGeometry) -> str:
+    if setup.arcs:
+        return f"An arc from {'; then one from '.join(map(str, setup.arcs))}"
+    return f"Beams at {', '.join(f'{round(angle, 1):g}°' for angle in setup.gantry_deg)}"
 
 
 def _region(protocol: BoundProtocol, name: str) -> str:

@@ -40,6 +40,15 @@ class Arc:
         start = self.sign * ((self.sign * self.start_deg + 180.0) % 360.0 - 180.0)
         return start, start + self.sign * self.span_deg
 
+    def back(self) -> "Arc":
+        """The way back, with the collimator turned the other way."""
+        return Arc(
+            start_deg=self.stop_deg,
+            stop_deg=self.start_deg,
+            clockwise=not self.clockwise,
+            collimator_deg=-self.collimator_deg % 360.0,
+        )
+
     def __str__(self) -> str:
         way = "clockwise" if self.clockwise else "anticlockwise"
         return (

@@ -1,16 +1,11 @@
-"""What is settled before a run: the pair, the structures' names, the beams and the search."""
+"""What is settled before a run: the pair, the structures' names and the search."""
 
 import re
-from collections.abc import Callable
 from typing import Any
 
 from django import forms
 from django.db.models import BooleanField, ExpressionWrapper, Q
 
-from optimizer.dose.beam_notation import parse_gantry_deg, parse_point_mm
-from optimizer.dose.beams import BeamSetup
-from optimizer.dose.layout import check_setup
-from optimizer.errors import InputError
 from optimizer.evolution.settings import MAX_PLANS, MAX_SOLVES, SearchSettings
 from planning.access import cases_of, protocols_of
 from planning.forms.machines import BeamField
@@ -133,67 +128,6 @@ class ChoicesForm(forms.Form):
             plan_prescription=bool(values["plan_prescription"]),
             target=(values.get("target") or "").removeprefix(_IN_CASE),
             prescription=values.get("prescription") or "",
-        )
-
-
-def _parsed(parse: Callable[[str], tuple[float, ...]], text: str) -> tuple[float, ...]:
-    try:
-        return parse(text)
-    except InputError as error:
-        raise forms.ValidationError(str(error)) from None
-
-
-class BeamsForm(forms.Form):
-    beams = forms.CharField(
-        initial=len(BeamSetup().gantry_deg),
-        max_length=1000,
-        help_text="How many, equally spaced, or gantry angles such as 0, 120, 240.",
-    )
-    isocentre = forms.CharField(
-        label="Isocentre, mm",
-        required=False,
-        max_length=100,
-        help_text="x, y, z in the patient's frame. Blank: the targets' centroid.",
-    )
-    beamlet_width = forms.FloatField(
-        label="Beamlet width, mm",
-        initial=BeamSetup().beamlet_mm[0],
-        help_text="Along the leaves' travel.",
-    )
-    beamlet_height = forms.FloatField(
-        label="Beamlet height, mm",
-        initial=BeamSetup().beamlet_mm[1],
-        help_text="Across the leaves.",
-    )
-    grid = forms.FloatField(
-        label="Dose grid, mm",
-        required=False,
-        min_value=0.5,
-        max_value=20,
-        help_text="Blank: 3 mm, or the case's voxels if coarser.",
-    )
-
-    def clean_beams(self) -> tuple[float, ...]:
-        return _parsed(parse_gantry_deg, self.cleaned_data["beams"])
-
-    def clean_isocentre(self) -> tuple[float, ...] | None:
-        text = self.cleaned_data["isocentre"]
-        return _parsed(parse_point_mm, text) if text else None
-
-    def clean(self) -> None:
-        if not self.errors:
-            try:
-                check_setup(self.setup())
-            except InputError as error:
-                self.add_error(None, str(error))
-
-    def setup(self) -> BeamSetup:
-        values = self.cleaned_data
-        return BeamSetup(
-            gantry_deg=values["beams"],
-            beamlet_mm=(values["beamlet_width"], values["beamlet_height"]),
-            grid_mm=values["grid"],
-            isocentre_mm=values["isocentre"],
         )
 
 

@@ -5,6 +5,7 @@ from io import BytesIO
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from PIL import Image
 
 from optimizer.anatomy.model import Anatomy
@@ -39,9 +40,9 @@ def slice_of(
         "size": [rgb.shape[1], rgb.shape[0]],
         "focus": [column + 0.5, row + 0.5 if axis == 2 else rgb.shape[0] - row - 0.5],
         "pixel_mm": [across_mm, down_mm],
-        "image": _data_url(rgb),
+        "image": data_url(rgb),
         "outlines": [
-            {"name": s.name, "path": _path(outlines(section.mask(s.voxels)))}
+            {"name": s.name, "path": svg_path(outlines(section.mask(s.voxels)))}
             for s in anatomy.structures
             if len(s.voxels)
         ],
@@ -63,11 +64,11 @@ def _washed(rgb: Floats, share: Floats) -> Floats:
     return np.where((share >= 0.05)[..., None], 0.55 * rgb + 0.45 * wash, rgb)
 
 
-def _data_url(rgb: Floats) -> str:
+def data_url(pixels: NDArray[Any]) -> str:
     buffer = BytesIO()
-    Image.fromarray(rgb.astype(np.uint8)).save(buffer, "PNG", compress_level=1)
+    Image.fromarray(pixels.astype(np.uint8)).save(buffer, "PNG", compress_level=1)
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _path(lines: list[Floats]) -> str:
+def svg_path(lines: list[Floats]) -> str:
     return "".join("M" + " ".join(f"{x:g},{y:g}" for x, y in line.tolist()) + "Z" for line in lines)

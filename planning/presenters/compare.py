@@ -187,7 +187,8 @@ def _figures(side: Side) -> dict[_Key, Figure]:
 def _settings(run: Run) -> dict[str, str]:
     setup, search = run.setup, run.search_settings
     beams = {
-        "Gantry angles": ", ".join(f"{angle:.4g}°" for angle in setup.gantry_deg),
+        "Gantry angles": "; ".join(map(str, setup.arcs))
+        or ", ".join(f"{angle:.4g}°" for angle in setup.gantry_deg),
         "Beamlets": " × ".join(f"{size:g}" for size in setup.beamlet_mm) + " mm",
         "Dose grid": f"{setup.grid_mm:g} mm" if setup.grid_mm else "Default",
         "Isocentre": ", ".join(f"{x:g}" for x in setup.isocentre_mm) + " mm"

@@ -37,6 +37,7 @@ REPEATABLE = {
     "case-list",
     "audit",
     "run-check",
+    "run-picture",
     "protocol-reading",
     "workspace-navigate",
     "workspace-outcomes",

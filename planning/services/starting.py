@@ -1,20 +1,23 @@
 """Pairing a case with a protocol: suggested names, warnings, and the start of the run."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
 from django.db import transaction
 
+from optimizer.arrays import Indices
 from optimizer.dose.beams import BeamSetup
 from optimizer.errors import InputError
 from optimizer.evolution.settings import SearchSettings
 from optimizer.formats.protocols.loading import parse_protocol, protocol_text
-from optimizer.protocol.binding import bind_anatomy
+from optimizer.protocol.binding import bind_anatomy, target_voxels
 from optimizer.protocol.model import Prescription, Protocol
 from optimizer.protocol.notation import parse_goal
 from optimizer.protocol.quantities import GoalContext, tidy
 from optimizer.protocol.reach import reach_warnings
-from optimizer.protocol.regions import pair_names
+from optimizer.protocol.regions import MissingStructureError, pair_names
 from optimizer.protocol.revise import represcribed
 from optimizer.protocol.schemes import in_fractions
 from optimizer.protocol.scoring import NO_TARGET, BoundProtocol
@@ -65,17 +68,16 @@ class Start:
             self.protocol, names, self.anatomy.body.name, [*self.remembered, *aliases]
         )
 
-    @property
-    def offered_angles(self) -> str:
-        plan = self.stored.source_plan
-        angles = dict.fromkeys(plan.gantry_deg if plan else ())
-        return ", ".join(f"{angle:g}°" for angle in angles)
-
-    @property
-    def offered_isocentre(self) -> str:
-        plan = self.stored.source_plan
-        point_mm = plan.isocentre_mm if plan else None
-        return ", ".join(f"{round(value, 2) + 0.0:g}" for value in point_mm or ())
+    def targets(self, choices: Choices) -> Indices:
+        """The targets' voxels. Until they are settled, those that the case marks as targets."""
+        with suppress(InputError):
+            protocol, mapping = self.protocol_with(choices), dict(choices.mapping)
+            try:
+                return target_voxels(protocol, self.anatomy, mapping)
+            except MissingStructureError as error:
+                return target_voxels(protocol, self.anatomy, mapping | dict.fromkeys(error.names))
+        marked = [each.voxels for each in self.anatomy.structures if each.kind == "target"]
+        return np.unique(np.concatenate([np.empty(0, int), *marked]))
 
     @property
     def offered_prescription(self) -> Prescription | None:

@@ -17,5 +17,6 @@ urlpatterns = [
     path("runs/new/", starting.pair, name="run-start"),
     path(_PAIR, starting.setup, name="run-setup"),
     path(_PAIR + "check/", starting.check, name="run-check"),
+    path(_PAIR + "picture/", starting.picture, name="run-picture"),
     path("runs/<int:run_id>/again/", starting.again, name="run-again"),
 ]

@@ -7,12 +7,16 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
+from optimizer.arrays import Indices
 from optimizer.decision.machine_cautions import machine_cautions
 from optimizer.errors import InputError
 from optimizer.protocol.regions import MissingStructureError
 from planning.access import Who, allow, case_for, run_for, user_of
+from planning.forms.beams import BeamsForm
 from planning.forms.machines import OtherMachineForm
-from planning.forms.starting import BeamsForm, ChoicesForm, PairForm, RunAgainForm, SearchForm
+from planning.forms.starting import ChoicesForm, PairForm, RunAgainForm, SearchForm
+from planning.presenters.beam_offers import beam_offers
+from planning.presenters.beam_picture import beam_picture
 from planning.services import run_again
 from planning.services.protocols import changes
 from planning.services.starting import Start
@@ -43,10 +47,14 @@ def setup(request: HttpRequest, case_id: int, protocol_id: int) -> HttpResponse:
         return redirect("planning:run-start")
     sent = request.POST or None
     choices, search = ChoicesForm(sent, start=start), SearchForm(sent, label_suffix="")
-    # A case that brings its own matrix brings its beams and grid too.
-    beams = None if start.stored.influence else BeamsForm(sent, label_suffix="")
-    context = {"start": start, "choices": choices, "beams": beams, "search": search}
-    context |= _checked(start, choices)
+    context = {"start": start, "choices": choices, "search": search} | _checked(start, choices)
+    beams = None
+    if not start.stored.influence:  # which would bring its beams and grid too
+        targets = _targets(start, choices)
+        first, offers = beam_offers(start.anatomy, targets, start.stored.source_plan)
+        beams = BeamsForm(sent, initial=first, label_suffix="")
+        context |= {"offers": offers} | _drawn(start, targets, beams)
+    context["beams"] = beams
     if sent and "bound" in context and search.is_valid() and (beams is None or beams.is_valid()):
         try:
             setup = beams.setup() if beams else None
@@ -68,6 +76,34 @@ def check(request: HttpRequest, case_id: int, protocol_id: int) -> HttpResponse:
     except InputError as error:
         context = {"problem": str(error)}
     return render(request, "planning/starting/_check.html", context)
+
+
+@allow(Who.PLANNERS)
+@require_POST
+def picture(request: HttpRequest, case_id: int, protocol_id: int) -> HttpResponse:
+    """The part of the page that follows the beams."""
+    case, version = case_for(request, case_id), version_for(request, protocol_id)
+    try:
+        start = Start(case, version)
+        targets = _targets(start, ChoicesForm(request.POST, start=start))
+        context = _drawn(start, targets, BeamsForm(request.POST))
+    except InputError as error:
+        context = {"undrawn": str(error)}
+    return render(request, "planning/starting/_picture.html", context)
+
+
+def _targets(start: Start, form: ChoicesForm) -> Indices:
+    usable = form.is_valid() or not form.is_bound
+    return start.targets((form if usable else ChoicesForm(start=start)).choices())
+
+
+def _drawn(start: Start, targets: Indices, form: BeamsForm) -> dict[str, Any]:
+    if not len(targets):
+        return {"undrawn": "Say first, under Structures, which is the target."}
+    try:
+        return {"picture": beam_picture(start.anatomy, targets, form.shown())}
+    except InputError as error:
+        return {"undrawn": str(error)}
 
 
 def _checked(start: Start, form: ChoicesForm) -> dict[str, Any]:

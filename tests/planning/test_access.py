@@ -33,7 +33,7 @@ RULES = {
     """,
     "clinician admin": """
         run-archive plan-send plan-transfers
-        choose run-start run-setup run-check run-again run-cancel run-retry
+        choose run-start run-setup run-check run-picture run-again run-cancel run-retry
         workspace-save-blend workspace-save-outcomes workspace-search-more
         case-density case-calibration
         case-structure-add case-structure-remove plan-sequence plan-sequence-cancel export-dicom

@@ -22,7 +22,7 @@ from tests.support.routes import address, page_routes
 
 # These change nothing, so that twice is as harmless as once. A login must count every try.
 ONLY_ASK = """login session-renew worklist case-list audit run-check protocol-reading
-    workspace-navigate workspace-outcomes"""
+    run-picture workspace-navigate workspace-outcomes"""
 COLLIMATOR = {"leaf_pairs": 40, "leaf_width_mm": 5, "travel_mm": 200, "overtravel_mm": 100}
 COLLIMATOR |= {"min_gap_mm": 1, "transmission_pct": 1, "min_mu": 2}
 

@@ -3,8 +3,11 @@
 const PAUSE_MS = 250;
 
 // On a slow line, a person can change a field before this script arrives.
-const wasEdited = (node) => (node.matches("textarea") ? node.value !== node.defaultValue
-  : node.matches("option") && node.selected !== node.defaultSelected && (node.index > 0 || node.defaultSelected));
+function wasEdited(node) {
+  if (node.matches("[type=radio], [type=checkbox]")) return node.checked !== node.defaultChecked;
+  if (node.matches("textarea, input")) return node.value !== node.defaultValue;
+  return node.matches("option") && node.selected !== node.defaultSelected && (node.index > 0 || node.defaultSelected);
+}
 
 function follow(part) {
   const watched = document.getElementById(part.dataset.follows);
@@ -51,9 +54,8 @@ document.querySelectorAll("[data-follows]").forEach(follow);
 
 for (const button of document.querySelectorAll("[data-fills]")) {
   button.addEventListener("click", () => {
-    const field = document.getElementById(button.dataset.fills);
-    field.value = button.value;
-    field.focus();
+    for (const [name, value] of Object.entries(JSON.parse(button.dataset.fills))) button.form.elements[name].value = value;
+    button.dispatchEvent(new Event("input", { bubbles: true }));
   });
 }
 

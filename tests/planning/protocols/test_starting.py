@@ -5,7 +5,7 @@ from django.urls import reverse
 
 from optimizer.dose.beams import BeamSetup
 from optimizer.dose.engine import compute_influence
-from planning.forms.starting import BeamsForm
+from planning.forms.beams import BeamsForm
 from planning.jobs import job_queue
 from planning.models import ConfirmedName, Run
 from planning.presenters.workspace.layout import _limit_point
