@@ -5,8 +5,10 @@ import logging
 import signal
 import subprocess
 import sys
+import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from types import TracebackType
 from typing import Self
@@ -26,6 +28,19 @@ def die_with_parent() -> None:
     """For `preexec_fn`: on Linux, not even `kill -9` of the parent leaves the child behind."""
     if _prctl is not None:
         _prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))
+
+
+@contextmanager
+def alongside(command: Sequence[str]) -> Iterator[None]:
+    """Run a command once, for no longer than the block lasts."""
+    child = _Child(command[-1], command)
+    child.start()
+    threading.Thread(target=child.process.wait, daemon=True).start()  # or it stays a zombie
+    try:
+        yield
+    finally:
+        child.process.kill()
+        child.process.wait()
 
 
 @dataclass

@@ -4,8 +4,13 @@ import argparse
 import logging
 import os
 import signal
+import sys
+from contextlib import nullcontext
 
 from hmoea_site import startup
+from hmoea_site.supervisor import alongside
+
+_COMPILE = (sys.executable, "-P", "-m", "optimizer.warm_up")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +25,7 @@ def run(args: argparse.Namespace) -> int:
     startup.require_redis_url()
     startup.set_up_django()
     startup.migrate()
+    from optimizer.warm_up import PARTS, is_compiled
     from planning.jobs.job_queue import QUEUES
     from planning.jobs.worker import WorkerProcess
 
@@ -28,7 +34,8 @@ def run(args: argparse.Namespace) -> int:
         signal.signal(number, lambda *_: worker.stop())
     status = 0
     try:
-        worker.run()
+        with nullcontext() if all(map(is_compiled, PARTS)) else alongside(_COMPILE):
+            worker.run()
     except Exception:
         logging.getLogger(__name__).exception("The worker stopped")
         status = 1

@@ -17,6 +17,7 @@ from optimizer.preparation import prepare
 from optimizer.problem import Problem
 from planning import storage
 from planning.jobs.claims import Claim
+from planning.jobs.compiling import await_compiled
 from planning.jobs.eviction import evict_past_quota
 from planning.jobs.matrices import ensure_influence, have_same_beamlets, influence_name
 from planning.jobs.recording import DOSE_SHARE, Recorder
@@ -32,6 +33,7 @@ _QUIET_SECONDS = 1.0  # the longest, so that a cancel is noticed
 
 
 def perform_run(run: Run, claim: Claim) -> None:
+    await_compiled("search", claim)
     problem, recorder = begin_run(run, claim)
     found = search(
         problem,

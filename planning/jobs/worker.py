@@ -14,12 +14,12 @@ from django.conf import settings
 from django.db import Error as DatabaseError
 from django.db import close_old_connections, connections
 
+from optimizer.warm_up import is_compiled, warm_up
 from planning import storage
 from planning.jobs import erasing, job_queue
 from planning.jobs.broker import actor_name, new_broker, wake
 from planning.jobs.claims import Claim
 from planning.jobs.eviction import evict_past_quota
-from planning.jobs.warm_up import warm_up
 from planning.models import Run
 
 logger = logging.getLogger(__name__)
@@ -60,7 +60,8 @@ class WorkerProcess:
         job_queue.report_gone(self._name)
 
     def _listen(self) -> None:
-        if Run.queue in self._queues:
+        # Until it is compiled, the worker takes a run at once, and the run says what it waits for.
+        if Run.queue in self._queues and is_compiled("search"):
             try:
                 warm_up()
             except Exception:
