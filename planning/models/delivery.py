@@ -21,6 +21,7 @@ class Deliverable(Job):
     collimator = models.JSONField()  # frozen: editing the team's machine changes nothing here
     speeds = models.JSONField(default=dict)  # the gantry's and the dose rates, frozen likewise
     created_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    unasked = models.BooleanField(default=False)  # begun because its plan was chosen
 
     # Written by the worker.
     file = models.CharField(max_length=200, blank=True)  # the segments, their dose and its score
@@ -28,6 +29,7 @@ class Deliverable(Job):
     broken = models.JSONField(default=list)  # the musts that it breaks, in words
     segments = models.PositiveIntegerField(null=True)
     mu = models.FloatField(null=True)  # of one fraction
+    seconds = models.FloatField(null=True)  # with the beam on, if it is of arcs
 
     handler = "planning.jobs.sequencing.perform"
 
@@ -58,6 +60,14 @@ class Deliverable(Job):
         return f"deliverable {self.version}"
 
     @property
+    def size_text(self) -> str:
+        mu = f"{self.mu or 0:.0f} MU a fraction"
+        if self.seconds is None:
+            return f"{self.segments} segments, {mu}"
+        count = len(self.plan.run.setup.arcs)
+        return f"{count} arc{'s' * (count > 1)}, {mu}, {self.seconds:.0f} s"
+
+    @property
     def is_done(self) -> bool:
         return self.status == self.Status.DONE
 
@@ -74,8 +84,11 @@ class Deliverable(Job):
             return f"Deliverable {self.version} is being sequenced"
         return f"Deliverable {self.version} was not made"
 
-    def ended(self) -> None:
+    def announce(self) -> None:
         nudges.publish(self.plan.run_id, {"type": "deliverable", "plan": self.plan_id})
+
+    def ended(self) -> None:
+        self.announce()
 
     def vanished(self) -> None:
         with suppress(ObjectDoesNotExist):  # erased before the worker had read anything

@@ -42,6 +42,8 @@ class Run(Job):
     settings = models.JSONField()
     program_version = models.CharField(max_length=64)
 
+    opened = models.IntegerField(null=True)  # the number of the plan last opened while it ran
+
     # Written by the worker.
     influence_file = models.CharField(max_length=200, blank=True)  # blank: the case's own matrix
     # The protocol as it was applied. Blank in runs of the first release, which did not store it.

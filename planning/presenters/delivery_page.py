@@ -1,12 +1,9 @@
 """What the delivery page shows: the ideal and the deliverable dose, side by side."""
 
-import base64
-import io
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from PIL import Image
 
 from optimizer.arrays import Floats
 from optimizer.delivery.model import DeliverablePlan, Segment
@@ -20,6 +17,8 @@ from optimizer.formats.exported_plan import (
 from optimizer.formats.machine_text import collimator_text
 from optimizer.protocol.scoring import Criterion
 from planning.models import Deliverable, Plan
+from planning.presenters.arc_motion import arc_motions
+from planning.presenters.case_slices import data_url
 from planning.presenters.workspace.layout import layout_of, views_config
 from planning.presenters.workspace.plan_figures import deliverable_json, figures_of
 from planning.services.plans import plan_json
@@ -39,12 +38,13 @@ def comparison(exported: ExportedPlan) -> dict[str, Any]:
     }
     if plan:
         shown |= {
-            "beams": _beams(exported, plan),
+            "made": plan,
             "fractions": plan.fractions,
             "collimator": collimator_text(plan.collimator),
             "calibration": exported.problem.influence.machine.calibration,
             "warnings": plan.warnings,
         }
+        shown |= _arcs(exported, plan) if plan.arcs else {"beams": _beams(exported, plan)}
     return shown
 
 
@@ -71,6 +71,21 @@ def views_data(plan: Plan, deliverable: Deliverable | None) -> dict[str, Any]:
     }
 
 
+def _arcs(exported: ExportedPlan, plan: DeliverablePlan) -> dict[str, Any]:
+    geometry = exported.problem.influence.beamlets.geometry
+    assert geometry is not None
+    arcs = [
+        {
+            "course": course,
+            "points": len(arc.gantry_deg),
+            "mu": arc.mu.sum(),
+            "seconds": arc.seconds.sum(),
+        }
+        for course, arc in zip(geometry.arcs, plan.arcs, strict=True)
+    ]
+    return {"arcs": arcs, "motions": arc_motions(exported.problem, plan)}
+
+
 def _beams(exported: ExportedPlan, plan: DeliverablePlan) -> list[dict[str, Any]]:
     beamlets = exported.problem.influence.beamlets
     assert beamlets.geometry is not None
@@ -87,7 +102,7 @@ def _beams(exported: ExportedPlan, plan: DeliverablePlan) -> list[dict[str, Any]
                 "mu": sum(segment.mu for segment in plan.segments_of(beam)),
                 "shape": f"{maps[0].shape[1] * width_mm:g} / {maps[0].shape[0] * height_mm:g}",
                 "maps": [
-                    {"label": dose.label, "png": _data_url(picture / highest)}
+                    {"label": dose.label, "png": _picture(picture / highest)}
                     for dose, picture in zip(exported.doses, maps, strict=True)
                 ],
                 # SVG's y runs down the page, and the collimator's Y up it.
@@ -113,7 +128,5 @@ def _opening(segment: Segment, plan: DeliverablePlan, y1_mm: float, y2_mm: float
     )
 
 
-def _data_url(shares: Floats) -> str:
-    out = io.BytesIO()
-    Image.fromarray(colormaps["magma"](np.flipud(shares), bytes=True)).save(out, "PNG")
-    return f"data:image/png;base64,{base64.b64encode(out.getvalue()).decode()}"
+def _picture(shares: Floats) -> str:
+    return data_url(colormaps["magma"](np.flipud(shares), bytes=True))

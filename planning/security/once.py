@@ -40,6 +40,7 @@ REPEATABLE = {
     "run-picture",
     "protocol-reading",
     "workspace-navigate",
+    "workspace-opened",
     "workspace-outcomes",
 }
 

@@ -19,12 +19,12 @@ from optimizer.machine.collimator import Collimator
 from optimizer.machine.machine import Machine, machine_with
 from planning import storage
 from planning.jobs import job_queue
-from planning.models import Action, Deliverable, Job, Plan, Run, User
+from planning.models import Action, Deliverable, Job, Plan, Run, Selection, User
 from planning.services import audit
 from planning.services.machines import machine_of
 from planning.services.problems import problem_of
 from planning.services.runs import require_planner_of
-from planning.services.selection import is_choosable
+from planning.services.selection import choose, current_selection, is_choosable, lock_decisions
 
 
 def require_final(plan: Plan) -> None:
@@ -46,19 +46,50 @@ def queue_sequencing(
     require_final(plan)
     machine = machine or machine_of(plan.run)
     machine = machine if isinstance(machine, Machine) else machine_with(machine)
-    check_deliverable(problem_of(plan.run), machine.collimator)
-    new = Deliverable(
-        plan=plan, collimator=asdict(machine.collimator), speeds=machine.speeds, created_by=user
-    )
+    new = _checked(user, plan, machine)
     with transaction.atomic():
-        # The lock gives two people who press at once one job, or two versions.
-        deliverables = Plan.objects.select_for_update().get(pk=plan.pk).deliverables
-        for deliverable in deliverables.all():
-            if deliverable.is_active and deliverable.machine == new.machine:
-                return deliverable
-        new.version = 1 + (deliverables.aggregate(last=Max("version"))["last"] or 0)
-        job_queue.enqueue(new)
-        audit.record(user, Action.SEQUENCED, plan.run, f"{new}, for {machine.name}")
+        alike = (each for each in _locked(plan) if each.is_active and each.machine == new.machine)
+        deliverable = next(alike, None) or _queued(new)
+        if deliverable is new or deliverable.unasked:
+            plan.deliverables.filter(pk=deliverable.pk).update(unasked=False)
+            audit.record(user, Action.SEQUENCED, plan.run, f"{deliverable}, for {machine.name}")
+    return deliverable
+
+
+def choose_and_sequence(user: User, plan: Plan, **choice: Any) -> Selection:
+    """Choose a plan, and begin its deliverable unless it has one or can have none."""
+    selection, new = choose(user, plan, **choice), None
+    with suppress(InputError):  # the choice stands, and the plan's delivery page says why
+        new = _checked(user, plan, machine_of(plan.run))
+    with transaction.atomic():
+        lock_decisions(plan.run.case_id)
+        if current_selection(plan.run) != selection:
+            return selection
+        # What was begun for an earlier choice would only keep this one waiting.
+        for earlier in Deliverable.objects.filter(plan__run=plan.run, unasked=True):
+            if earlier.plan_id != plan.pk:
+                job_queue.cancel(earlier)
+        if new and not any(each.is_active or each.is_done for each in _locked(plan)):
+            new.unasked = True
+            _queued(new)
+    return selection
+
+
+def _checked(user: User, plan: Plan, machine: Machine) -> Deliverable:
+    check_deliverable(problem_of(plan.run), machine)
+    collimator = asdict(machine.collimator)
+    return Deliverable(plan=plan, collimator=collimator, speeds=machine.speeds, created_by=user)
+
+
+def _locked(plan: Plan) -> list[Deliverable]:
+    """The lock gives two people who press at once one job, or two versions."""
+    return list(Plan.objects.select_for_update().get(pk=plan.pk).deliverables.all())
+
+
+def _queued(new: Deliverable) -> Deliverable:
+    new.version = 1 + (new.plan.deliverables.aggregate(last=Max("version"))["last"] or 0)
+    job_queue.enqueue(new)
+    new.announce()
     return new
 
 

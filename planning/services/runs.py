@@ -124,6 +124,12 @@ def retry_run(user: User, run: Run) -> bool:
     return stopped
 
 
+def note_opened(run: Run, number: int) -> None:
+    """Have the plan that someone is looking at refined first. The plans do not depend on it."""
+    if run.is_active and run.plans.filter(number=number).exists():
+        Run.objects.filter(pk=run.pk).update(opened=number)
+
+
 def require_planner_of(user: User, run: Run) -> None:
     require(user, Who.PLANNERS)
     if not runs_of(user).filter(pk=run.pk).exists():

@@ -12,6 +12,7 @@ urlpatterns = [
     path(f"{_BASE}/dose/", workspace_data.dose, name="workspace-dose"),
     path(f"{_BASE}/fluence/", workspace_data.fluence, name="workspace-fluence"),
     path(f"{_BASE}/anatomy/", workspace_data.anatomy, name="workspace-anatomy"),
+    path(f"{_BASE}/opened/", workspace_data.opened, name="workspace-opened"),
     path(f"{_BASE}/navigate/", workspace_data.navigate, name="workspace-navigate"),
     path(f"{_BASE}/save-blend/", workspace_data.save_blend, name="workspace-save-blend"),
     path(f"{_BASE}/outcomes/", workspace_data.outcomes, name="workspace-outcomes"),

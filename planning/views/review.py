@@ -13,7 +13,7 @@ from planning.access import Who, allow, run_for, user_of
 from planning.forms.review import ApprovalForm, ChangesForm, ChoiceForm, CommentForm
 from planning.models import Run
 from planning.presenters.review_panel import panel_state
-from planning.services import comments, review, selection
+from planning.services import comments, delivery, review, selection
 
 
 @allow(Who.MEMBERS, background=True)
@@ -26,7 +26,7 @@ def state(request: HttpRequest, run_id: int) -> HttpResponse:
 @require_POST
 def choose(request: HttpRequest, run_id: int) -> HttpResponse:
     run = run_for(request, run_id)
-    deed = partial(selection.choose, user_of(request))
+    deed = partial(delivery.choose_and_sequence, user_of(request))
     return _submit(request, run, ChoiceForm(run, request.POST), deed)
 
 

@@ -17,7 +17,7 @@ from planning.presenters.workspace.layout import layout_of
 from planning.presenters.workspace.outcomes import outcomes_of
 from planning.presenters.workspace.plan_figures import draft_json, figures_of
 from planning.presenters.workspace.volumes import volume_of
-from planning.services import blends, outcome_settings
+from planning.services import blends, outcome_settings, runs
 from planning.services.doses import plan_named
 from planning.services.plans import plan_json
 from planning.services.search_more import queue_search
@@ -83,6 +83,14 @@ def fluence(request: HttpRequest, run: Run) -> dict[str, Any]:
         sent.parsed(request.GET.get("blend", ""))
     )
     return {"beams": fluence_maps(run, plan)}
+
+
+@allow(Who.MEMBERS, background=True)
+@require_POST
+@_answers
+def opened(request: HttpRequest, run: Run) -> dict[str, Any]:
+    runs.note_opened(run, sent.whole_number(sent.body_of(request).get("plan")))
+    return {}
 
 
 @allow(Who.MEMBERS)

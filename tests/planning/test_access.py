@@ -29,7 +29,7 @@ RULES = {
         collimator-list deliverable-states plan-delivery plan-sequence-progress
         export-report export-dvh export-scorecard export-fluence
         run-detail workspace-scorecard workspace-layout workspace-figures workspace-dose
-        workspace-fluence workspace-anatomy workspace-navigate workspace-outcomes
+        workspace-fluence workspace-anatomy workspace-navigate workspace-outcomes workspace-opened
     """,
     "clinician admin": """
         run-archive plan-send plan-transfers

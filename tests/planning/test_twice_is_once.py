@@ -22,7 +22,7 @@ from tests.support.routes import address, page_routes
 
 # These change nothing, so that twice is as harmless as once. A login must count every try.
 ONLY_ASK = """login session-renew worklist case-list audit run-check protocol-reading
-    run-picture workspace-navigate workspace-outcomes"""
+    run-picture workspace-navigate workspace-opened workspace-outcomes"""
 COLLIMATOR = {"leaf_pairs": 40, "leaf_width_mm": 5, "travel_mm": 200, "overtravel_mm": 100}
 COLLIMATOR |= {"min_gap_mm": 1, "transmission_pct": 1, "min_mu": 2}
 
@@ -85,11 +85,12 @@ def forms(run, values, people, port):
 
     yield "comment", {"text": "Look at the cord"}, run.comments.count
     yield "choose", {"plan": plan.pk, "reason": "Spares the cord", "revision": 0}
+    assert plan.deliverables.count() == 1
+    yield "plan-sequence-cancel", {}
     choose(clinician, plan)
     yield "ask-for-changes", {"note": "No", "revision": selection.revision_of(run)}
     yield "approve", {"deliverable": "ideal", "revision": selection.revision_of(run)}
     yield "plan-sequence", {}, Deliverable.objects.count
-    yield "plan-sequence-cancel", {}
     approve(reviewer, run, sequenced(plan, clinician))
     yield "plan-send", {"destination": values["destination_id"]}, Transfer.objects.count
     receiver = {"ae_title": "TPS", "host": "127.0.0.1", "port": port}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from optimizer.decision.colours import is_pale, structure_colours
-from optimizer.decision.glossary import beam_text, explained
+from optimizer.decision.glossary import beam_text, explained, setup_text
 from optimizer.decision.isodoses import isodoses
 from optimizer.decision.measures import measures_of
 from optimizer.decision.plan_statistics import GAP_MEANING, INDICES
@@ -81,6 +81,7 @@ def _layout(run: Run) -> dict[str, Any]:
         "treated": treated_part(influence, target_rows),
         "beam": beam_text(case, influence, offer_of(run).name),
         "gantry_deg": geometry.gantry_deg if geometry else None,
+        "arcs": setup_text(geometry) if geometry and geometry.arcs else None,
         "beamlet_mm": geometry.beamlet_mm if geometry else None,
         "warnings": list(dict.fromkeys(warnings)),
         "easings": protocol.easings,

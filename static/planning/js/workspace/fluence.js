@@ -46,7 +46,8 @@ function draw() {
   fill($("fluence"), plans.map((plan, k) =>
     el("div", { class: "fluence-row", "data-fluence": plan.name }, el("div", {}, el("h3", {}, plan.label), !plan.feasible && verdictBadge(plan)), row(plan, items[k]))),
   el("p", { class: "muted small" }, "0", el("i", { class: "ramp", style: `background:linear-gradient(90deg,${VIRIDIS.colours})` }),
-    "100% of the highest beamlet shown. Seen from the source, with the leaves travelling from side to side."));
+    "100% of the highest beamlet shown. Seen from the source, with the leaves travelling from side to side.",
+    state.layout.arcs && " Each map stands for the sector of the arc round its angle, with the collimator at 0°."));
 }
 
 export const startFluence = () => watch([...PLANS, "a", "b", "tab", "arrivals"], draw);

@@ -8,6 +8,7 @@ import { startFocus } from "./focus.js";
 import { keepLink, linkNames, readLink } from "./link.js";
 import { followRun, loadEmbedded } from "./run_updates.js";
 import { restoreDraft, startNavigation } from "./navigate.js";
+import { startOpened } from "./opened.js";
 import { startOutcomeData } from "./outcome_data.js";
 import { startOutcomes } from "./outcomes.js";
 import { startPanels } from "./panels.js";
@@ -28,6 +29,6 @@ if (shares) await restoreDraft(shares);
 followRun();
 for (const start of [
   startPanels, startStatus, startPicking, startFocus, startActions, startNavigation, startScorecard, startStructures, startDvh, startReplay,
-  startTradeoffs, startSlices, startFluence, startOutcomeData, startOutcomes, startDiagram, startSearchMore, keepLink,
+  startTradeoffs, startSlices, startFluence, startOutcomeData, startOutcomes, startDiagram, startSearchMore, startOpened, keepLink,
 ]) start();
 watch(["plans", "layout"], () => document.body.toggleAttribute("data-ready", Boolean(state.plans.length && state.layout)));

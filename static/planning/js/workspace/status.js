@@ -53,9 +53,9 @@ function draw() {
 
 function drawAbout() {
   if (!state.layout) return;
-  const { gantry_deg, beamlet_mm, grid } = state.layout;
+  const { arcs, gantry_deg, beamlet_mm, grid } = state.layout;
   const sizes = (values) => `${values.map((value) => Number(value.toFixed(2))).join(" × ")} mm`;
-  const beams = gantry_deg ? `Beams at ${gantry_deg.map((angle) => `${Number(angle.toFixed(1))}°`).join(", ")}; beamlets of ${sizes(beamlet_mm)}` : "The case's own beams";
+  const beams = gantry_deg ? `${arcs ? `${arcs}. Searched as fluences` : "Beams"} at ${gantry_deg.map((angle) => `${Number(angle.toFixed(1))}°`).join(", ")}; beamlets of ${sizes(beamlet_mm)}` : "The case's own beams";
   $("about-dose").textContent = `${beams}; voxels of ${sizes(grid.spacing_mm)}`;
 }
 
