@@ -25,7 +25,7 @@ def parse_density_table(text: str) -> tuple[tuple[float, float], ...]:
             hu = re.sub(r"[.,' ]", "", cells[0]) if _GROUPED.fullmatch(cells[0]) else cells[0]
             density = re.sub(r"[' ]", "", cells[1])
             points.add((float(hu.replace(",", ".")), float(density.replace(",", "."))))
-        elif not points and not (numeric and numeric[0]) and sum(numeric) < 2:
+        elif not points and not re.match(r"\W*\d", line.partition("#")[0]) and sum(numeric) < 2:
             heading += f" {line}"
         elif cells:
             raise InputError(

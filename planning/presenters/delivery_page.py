@@ -28,6 +28,7 @@ def comparison(exported: ExportedPlan) -> dict[str, Any]:
     doses, plan = exported.doses, exported.deliverable
     shown: dict[str, Any] = {
         "labels": [dose.label for dose in doses],
+        "warnings": [*exported.machine_cautions, *(plan.warnings if plan else ())],
         "chosen": exported.decision and exported.called(exported.decision.plan_name),
         "criteria": [
             {"limit": own[0], "marks": goal_marks(own[0]), "cells": [_cell(each) for each in own]}
@@ -42,7 +43,6 @@ def comparison(exported: ExportedPlan) -> dict[str, Any]:
             "fractions": plan.fractions,
             "collimator": collimator_text(plan.collimator),
             "calibration": exported.problem.influence.machine.calibration,
-            "warnings": plan.warnings,
         }
         shown |= _arcs(exported, plan) if plan.arcs else {"beams": _beams(exported, plan)}
     return shown

@@ -8,6 +8,7 @@ import numpy as np
 from optimizer.decision.colours import is_pale, structure_colours
 from optimizer.decision.glossary import beam_text, explained, setup_text
 from optimizer.decision.isodoses import isodoses
+from optimizer.decision.machine_cautions import machine_cautions
 from optimizer.decision.measures import measures_of
 from optimizer.decision.plan_statistics import GAP_MEANING, INDICES
 from optimizer.decision.plan_words import words_for
@@ -48,7 +49,9 @@ def _layout(run: Run) -> dict[str, Any]:
     problem, case = problem_of(run), case_of(run)
     influence, protocol = problem.influence, problem.protocol
     shown = structures_shown(problem)
-    warnings = [*case.warnings, *influence.warnings, *protocol.warnings]
+    offer = offer_of(run)
+    warnings = machine_cautions(case, offer.machine.name, offer.machine.beam())
+    warnings += [*case.warnings, *influence.warnings, *protocol.warnings]
     if case.reference:
         names = {each.outline for each in shown if each.named or each.role == "organ"}
         warnings += reference_gaps(case.reference, influence.anatomy, names)
@@ -79,7 +82,7 @@ def _layout(run: Run) -> dict[str, Any]:
         "grid": {"size": box.shape[::-1], "spacing_mm": box.spacing_mm, "origin_mm": box.origin_mm},
         "centre": [round(float(steps.mean())) for steps in target[::-1]],
         "treated": treated_part(influence, target_rows),
-        "beam": beam_text(case, influence, offer_of(run).name),
+        "beam": beam_text(case, influence, offer.name),
         "gantry_deg": geometry.gantry_deg if geometry else None,
         "arcs": setup_text(geometry) if geometry and geometry.arcs else None,
         "beamlet_mm": geometry.beamlet_mm if geometry else None,

@@ -30,3 +30,9 @@ def test_a_table_by_mass_is_turned_into_electron_densities():
 def test_what_could_be_misread_is_refused(text):
     with pytest.raises(InputError, match="density table"):
         parse_density_table(text)
+
+
+@pytest.mark.parametrize("first", ["(1000),0.001", "1000-,0.001", "-1000,about 0.001"])
+def test_a_first_row_that_cannot_be_read_is_not_taken_for_a_heading(first):
+    with pytest.raises(InputError, match="Line 2 of the density table"):
+        parse_density_table(f"HU,RED\n{first}\n0,1\n1250,1.69")

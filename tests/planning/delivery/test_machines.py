@@ -15,6 +15,7 @@ from planning.jobs.matrices import ensure_influence, influence_name
 from planning.models import AuditEntry, Deliverable, Machine, Run
 from planning.services import machines, runs
 from planning.services.problems import influence_of
+from tests.support.by_hand import STRIPES_FLUENCE, STRIPES_PROTOCOL, finished_with, stripes_case
 from tests.support.data import small_phantom
 from tests.support.machines import TEN_MV, beam_file
 
@@ -164,6 +165,21 @@ def test_a_run_is_offered_the_cases_own_beam_and_freezes_its_choice(
     assert "has been changed or removed" in stale.text
     assert machines.offer_of(Run.objects.get()).label == "Versa_E v1: 10 MV FFF"
     assert machines.machine_of(Run.objects.get()).beam() == TEN_MV
+
+
+def test_the_pages_of_a_run_say_that_the_cases_plan_is_for_another_beam(
+    make_run, make_case, make_protocol, reviewer, client
+):
+    case = make_case(replace(stripes_case(), source_plan=VERSA))
+    run = make_run(case, make_protocol(STRIPES_PROTOCOL), finish=False)
+    plan = finished_with(run, STRIPES_FLUENCE).plans.get()
+    client.force_login(reviewer)
+
+    said = "is for Versa_E at 10 MV FFF. This one is for Generic at 6 MV"
+    assert said in client.get(url("workspace-layout", run.pk)).json()["warnings"][0]
+    assert f'warning">The plan that came with the case {said}' in (
+        client.get(url("plan-delivery", run.pk, plan.pk)).text
+    )
 
 
 def test_a_matrix_is_that_of_the_runs_beam_and_density_table(admin, versa, make_run, make_case):
