@@ -18,7 +18,7 @@ from optimizer.machine.measurements import Measurements, OutputFactors
 ENERGY_RANGE_MV = (4.0, 25.0)
 CALIBRATION_RANGE_GY = (0.5, 1.5)
 # The jaws' table gives an output exactly, so the kernel need only come near it.
-_OUTPUT_WEIGHT, _TYPICAL_OUTPUT_WEIGHT = 0.5, 0.3
+_OUTPUT_WEIGHT, _TYPICAL_OUTPUT_WEIGHT = 0.5, 0.15
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -19,6 +19,7 @@ _FROM_EDGE_MM = np.array([-16, -11, -7, -4.5, -3, -1.5, 0, 1.5, 3, 4.5, 7, 11, 1
 _ACROSS_FIELD_MM = np.r_[RADII_MM[1:], (RADII_MM[1:] + RADII_MM[:-1]) / 2]
 _SLIP_MM = 0.6  # on a slope, an error of this much in position counts as one point does
 _SEGMENT_MM = 20.0  # half of a small field
+_TINY_MM = 15.0
 _CELL_MM = 5.0
 
 
@@ -48,7 +49,7 @@ class Samples:
         self._points_mm = np.vstack([each.points_mm for each in series])
         self._percent = np.concatenate([each.percent for each in series])
         self._weight = np.concatenate([each.weight for each in series])
-        self._shares = np.zeros(0)
+        self._shares = self._from_mm = np.zeros(0)
 
     def settle(self, beam: BeamModel) -> None:
         """Work out how much each radius gives to what each point sees through each Gaussian.
@@ -56,25 +57,25 @@ class Samples:
         That is the costly part of the dose, and it hardly changes with a step of the fit.
         """
 
-        def seen(at_mm: Floats, sigma_mm: Floats) -> Floats:
+        def seen(at_mm: Floats, sigma_mm: Floats) -> tuple[Floats, Floats]:
             parts = [
                 seen_of_field(field_mm, at_mm[span], sigma_mm[span], _tents, _CELL_MM)
                 for field_mm, span in zip(self._fields, self._spans, strict=True)
             ]
             shares = np.concatenate(parts) + 1e-30
             self._shares = shares / shares.sum(axis=2, keepdims=True)
-            return shares.sum(axis=2)
+            self._from_mm = self._shares @ RADII_MM
+            return shares.sum(axis=2), self._from_mm
 
         dose_seen_gy(beam, self._points_mm, self._ssd_mm, seen)
 
     def errors(self, even_beam: BeamModel, fluence: Floats) -> Floats:
         """Return the computed less the measured, in weighted points."""
 
-        def seen(at_mm: Floats, sigma_mm: Floats) -> Floats:
+        def seen(at_mm: Floats, sigma_mm: Floats) -> tuple[Floats, Floats]:
             mean = (self._shares.reshape(-1, len(fluence)) @ fluence).reshape(len(at_mm), -1)
-            return mean * seen_of_even_field(
-                self._field_mm, at_mm, np.hypot(sigma_mm, self._blur_mm)
-            )
+            even = seen_of_even_field(self._field_mm, at_mm, np.hypot(sigma_mm, self._blur_mm))
+            return mean * even, self._from_mm
 
         dose_gy = dose_seen_gy(even_beam, self._points_mm, self._ssd_mm, seen)
         return self._weight * (100 * dose_gy / dose_gy[self._anchors] - self._percent)
@@ -110,7 +111,9 @@ def series_of_scan(prepared: Prepared) -> Series:
         if edge_mm < _SEGMENT_MM:  # a plan has many segments, and their tails add up
             weight = np.where(at_mm > edge_mm + 2, 1 / np.hypot(0.4, _SLIP_MM * slope), weight)
     else:  # no two detectors agree near the surface
-        weight = np.interp(at_mm / max(anchor_mm, 1), [0.3, 0.9], [0.15, 1.6])
+        weight = np.interp(at_mm / max(anchor_mm, 1), [0.3, 0.9], [0.1, 1.0])
+        if min(scan.field_mm) < _TINY_MM:  # nor in a field hardly wider than themselves
+            weight *= 0.4
     return Series(
         field_mm=prepared.set_field_mm,
         ssd_mm=scan.ssd_mm,
