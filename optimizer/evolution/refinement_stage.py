@@ -1,7 +1,7 @@
 """The fourth stage: take the search's plans to the front, reach its ends, and fill it evenly."""
 
-from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from optimizer.solver.refinement.refine import Refiner
 
 _AT_ONCE = 4  # plans refined before the gaps in the set are looked at again
 _TRIES_PER_PLAN = 1.4  # plans gain unequally, so one may come to beat or to match another
+_LOOK_S = 0.25  # between looks at which plan is open
 
 _Task = tuple[Individual, int | None]  # a plan, and the objective that it is to be the end of
 
@@ -29,7 +30,13 @@ class RefinementStage:
         evaluator: Evaluator,
         journal: Journal,
         pool: ThreadPoolExecutor,
+        wanted: Callable[[], int | None] | None = None,
     ) -> None:
+        """A plan that is `wanted` is refined at once, to be seen. That wins it no place."""
+        self._wanted = wanted or (lambda: None)
+        self._aside = ThreadPoolExecutor(1)
+        self._begun: dict[tuple[int, int | None], Future[Individual]] = {}
+        self._unshown: Future[Individual] | None = None
         self._settings, self._evaluator = settings, evaluator
         self._journal, self._pool = journal, pool
         self._refiner = Refiner(evaluator.space, evaluator.scorer, evaluator.background)
@@ -41,6 +48,12 @@ class RefinementStage:
         self, chosen: Sequence[Individual], seen: Sequence[Individual], *, confined: bool
     ) -> Generator[Event, None, list[Individual]]:
         """A `confined` search stays near one plan, so it gets no ends and no blends."""
+        with self._aside:
+            return (yield from self._events(chosen, seen, confined))
+
+    def _events(
+        self, chosen: Sequence[Individual], seen: Sequence[Individual], confined: bool
+    ) -> Generator[Event, None, list[Individual]]:
         self._waiting = list(chosen)
         acceptable = [one for one in seen if one.acceptable]
         if confined:
@@ -77,20 +90,41 @@ class RefinementStage:
 
     def _refine(self, tasks: Sequence[_Task]) -> Iterator[Event]:
         solve = self._settings.solves
-        for one in self._pool.map(self._refined, tasks):
+        yield from self._show_wanted()
+        for future in [self._begin(self._pool, task) for task in tasks]:
+            while not future.done():
+                wait([future, self._unshown or future], _LOOK_S, FIRST_COMPLETED)
+                yield from self._show_wanted()
+            one, wanted = future.result(), self._wanted()
             ids = [member.plan.id for member in self._waiting]
             leaving = []
             if one.plan.id in ids:
                 del self._waiting[ids.index(one.plan.id)]
             else:
                 if self._waiting and len(self._waiting) + len(self._done) >= self._most:
-                    leaving.append(self._waiting.pop())
+                    spared = len(ids) > 1 and ids[-1] == wanted
+                    leaving.append(self._waiting.pop(-2 if spared else -1))
                 yield Admitted(solve=solve, plan=one.plan)
             yield Refined(solve=solve, plan=one.plan)
             front = front_of([*self._done, one])
             leaving += [member for member in (*self._done, one) if member not in front]
             self._done = front
             yield from (Eliminated(solve=solve, plan_id=member.plan.id) for member in leaving)
+
+    def _begin(self, pool: ThreadPoolExecutor, task: _Task) -> Future[Individual]:
+        if (key := (task[0].plan.id, task[1])) not in self._begun:
+            self._begun[key] = pool.submit(self._refined, task)
+        return self._begun[key]
+
+    def _show_wanted(self) -> Iterator[Event]:
+        waiting = {one.plan.id: one for one in self._waiting}
+        if self._unshown is not None and self._unshown.done():
+            plan, self._unshown = self._unshown.result().plan, None
+            if plan.id in waiting:
+                yield Refined(solve=self._settings.solves, plan=plan)
+        wanted = self._wanted()
+        if self._unshown is None and wanted in waiting and (wanted, None) not in self._begun:
+            self._unshown = self._begin(self._aside, (waiting[wanted], None))
 
     def _refined(self, task: _Task) -> Individual:
         one, end = task

@@ -44,14 +44,16 @@ def search(
     start_from: Sequence[Plan] = (),
     around: Plan | None = None,
     journal: Path | None = None,
+    wanted: Callable[[], int | None] | None = None,
 ) -> Generator[Event, None, None]:
     """Search for plans, reporting each step. The last event is `Finished`; close it to cancel.
 
     `start_from` are plans of an earlier run on the same matrix, and `around` a plan to stay near.
     With a `journal` folder, a repeat of the call skips finished work and gives the same events.
+    `wanted` gives the id of a plan that someone has open, to refine first. The result is the same.
     """
     yield from Search(problem, settings or SearchSettings(), Tuning(), journal).events(
-        start_from, around
+        start_from, around, wanted
     )
 
 
@@ -81,7 +83,10 @@ class Search:
         self.seen: list[Individual] = []
 
     def events(
-        self, start_from: Sequence[Plan] = (), around: Plan | None = None
+        self,
+        start_from: Sequence[Plan] = (),
+        around: Plan | None = None,
+        wanted: Callable[[], int | None] | None = None,
     ) -> Generator[Event, None, None]:
         settings = self._settings
         # Whole solves run side by side, which beats threads in BLAS and keeps sums in one order.
@@ -99,7 +104,7 @@ class Search:
                 complete = chosen[0].acceptable
                 if settings.refine and complete:
                     yield StageChanged(solve=settings.solves, stage=REFINEMENT_STAGE)
-                    stage = RefinementStage(settings, evaluator, self._journal, pool)
+                    stage = RefinementStage(settings, evaluator, self._journal, pool, wanted)
                     chosen = yield from stage.events(chosen, self.seen, confined=around is not None)
             finally:
                 pool.shutdown(cancel_futures=True)

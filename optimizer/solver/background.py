@@ -3,7 +3,7 @@
 import numpy as np
 
 from optimizer.arrays import Floats
-from optimizer.solver.linalg.banded import add_weighted_gram
+from optimizer.solver.linalg.grams import add_weighted_gram
 from optimizer.solver.sampling import sample
 from optimizer.solver.space import Space
 
@@ -12,7 +12,10 @@ _TISSUE_WEIGHT = 0.1  # what the tissue counts under open beams, however long th
 
 
 def background_form(space: Space) -> Floats:
-    """Return Q, such that xᵀQx sums the mean squared dose of each such organ, and of the tissue."""
+    """Return the Gram matrix that sums the mean squared dose of each such organ, and of the tissue.
+
+    It has the space's tiles.
+    """
     influence, protocol = space.problem.influence, space.problem.protocol
     spared = {protocol.case_names[objective.structure] for objective in protocol.objectives}
     squares = space.open_dose**2
@@ -24,9 +27,10 @@ def background_form(space: Space) -> Floats:
     if (total := squares[space.tissue_rows].sum()) > 0:
         weight = _TISSUE_WEIGHT * len(space.tissue_rows) / total
         groups.append((space.tissue_rows, _TISSUE_VOXELS, weight))
-    form = np.zeros((space.size, space.size), np.float32)
+    form = np.zeros((space.size + space.tiling.tiles,) * 2, np.float32)
     for rows, most, weight in groups:
         if len(outside := rows[~space.in_target[rows]]):
             chosen, shares = sample(squares[outside] + 1e-4, most)
-            add_weighted_gram(form, space.rows(outside[chosen]), weight * shares)
-    return form + np.tril(form, -1).T
+            banded = space.rows(outside[chosen], tiling=space.tiling)
+            add_weighted_gram(form, banded, weight * shares)
+    return form

@@ -7,7 +7,8 @@ from optimizer.dose.products import rows_times
 from optimizer.solver.linalg.banded import kernel
 from optimizer.solver.space import Space
 
-_LIKELY = 64  # cells that are tried first, for a dose that rules most of the others out
+_LIKELY = 8  # cells that are tried first, for a dose that rules most of the others out
+_ROUNDING = 1 + 1e-9
 
 
 class HotVoxels:
@@ -30,16 +31,29 @@ class HotVoxels:
         self._cells = type(matrix)((data, indices, indptr), (len(self._sums), matrix.shape[1]))
         self._starts = edges[:-1]
 
-    def hottest(self, fluence: Floats, level_gy: float) -> tuple[Indices, Floats]:
-        """Return rows and doses that include the hottest voxel and all at or above a level."""
-        ceilings_gy = self._sums * fluence.max() * (1 + 1e-9)
+    def hottest(
+        self, fluence: Floats, level_gy: float, ceilings_gy: Floats | None = None
+    ) -> tuple[Indices, Floats, Floats]:
+        """Return rows and doses that include the hottest voxel and all at or above a level.
+
+        Return also a ceiling on each cell's dose. One that is given saves work.
+        """
+        if ceilings_gy is None:
+            ceilings_gy = self._sums * fluence.max() * _ROUNDING
+            level_gy = min(level_gy, self._likely_peak_gy(ceilings_gy, fluence))
+            cells = np.flatnonzero(ceilings_gy >= level_gy)
+            ceilings_gy[cells] = rows_times(self._cells, fluence, cells)
+        ceilings_gy = ceilings_gy * _ROUNDING
+        level_gy = min(level_gy, self._likely_peak_gy(ceilings_gy, fluence))
+        cells = np.flatnonzero(ceilings_gy >= level_gy)
+        rows, dose_gy = self._doses(cells, fluence)
+        sizes = self._sizes[cells]
+        ceilings_gy[cells] = np.maximum.reduceat(dose_gy, np.cumsum(sizes) - sizes)
+        return rows, dose_gy, ceilings_gy
+
+    def _likely_peak_gy(self, ceilings_gy: Floats, fluence: Floats) -> float:
         likely = np.argpartition(-ceilings_gy, min(_LIKELY, len(ceilings_gy)) - 1)[:_LIKELY]
-        peak_gy = self._doses(likely, fluence)[1].max()
-        cells = np.flatnonzero(ceilings_gy >= min(level_gy, peak_gy))
-        bound_gy = rows_times(self._cells, fluence, cells) * (1 + 1e-9)
-        likely = cells[np.argpartition(-bound_gy, min(_LIKELY, len(cells)) - 1)[:_LIKELY]]
-        peak_gy = max(peak_gy, self._doses(likely, fluence)[1].max())
-        return self._doses(cells[bound_gy >= min(level_gy, peak_gy)], fluence)
+        return float(self._doses(likely, fluence)[1].max())
 
     def _doses(self, cells: Indices, fluence: Floats) -> tuple[Indices, Floats]:
         sizes = self._sizes[cells]

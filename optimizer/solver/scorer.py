@@ -1,5 +1,6 @@
 """Exact scores without multiplying by the whole matrix."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,9 +18,11 @@ from optimizer.solver.space import Space
 class Survey:
     """As much of a dose as decides its score."""
 
+    fluence: Floats
     known: Indices
     dose_gy: Floats  # zero in the other rows
     protocol: BoundProtocol  # whose wide regions are cut down to their known rows
+    ceilings_gy: tuple[Floats, ...]  # on the cells of each shell
 
 
 class Scorer:
@@ -57,14 +60,29 @@ class Scorer:
         needed[beside[~searched[beside]]] = True
         self._needed = np.flatnonzero(needed)
 
-    def scaled(self, fluence: Floats, depth_gy: float = 0.0) -> tuple[Floats, Survey]:
+    def scaled(self, fluence: Floats, depth_gy: float = 0.0) -> Survey:
         """Scale a fluence as the protocol says, and survey it."""
-        needed_gy = rows_times(self._matrix, fluence, self._needed)
+        factor, dose_gy = self._scaled(rows_times(self._matrix, fluence, self._needed))
+        return self._with_hot_voxels(factor * fluence, dose_gy, depth_gy)
+
+    def blend(self, first: Survey, second: Survey, share: float) -> Survey:
+        """Survey a scaled blend with `share` of the second, from what is known of the two."""
+
+        def mixed(one: Floats, other: Floats) -> Floats:
+            return (1 - share) * one + share * other
+
+        needed = self._needed
+        factor, dose_gy = self._scaled(mixed(first.dose_gy[needed], second.dose_gy[needed]))
+        ceilings_gy = [factor * c for c in map(mixed, first.ceilings_gy, second.ceilings_gy)]
+        fluence = factor * mixed(first.fluence, second.fluence)
+        return self._with_hot_voxels(fluence, dose_gy, 0.0, ceilings_gy)
+
+    def _scaled(self, needed_gy: Floats) -> tuple[float, Floats]:
         dose_gy = np.zeros(self._matrix.shape[0])
         dose_gy[self._needed] = needed_gy
         factor = self._protocol.scale_factor(dose_gy)
         dose_gy[self._needed] = factor * needed_gy
-        return factor * fluence, self._with_hot_voxels(factor * fluence, dose_gy, depth_gy)
+        return factor, dose_gy
 
     def survey(self, fluence: Floats, depth_gy: float = 0.0) -> Survey:
         """Know every voxel that is within `depth_gy` of a cap, or over it."""
@@ -72,13 +90,24 @@ class Scorer:
         dose_gy[self._needed] = rows_times(self._matrix, fluence, self._needed)
         return self._with_hot_voxels(fluence, dose_gy, depth_gy)
 
-    def _with_hot_voxels(self, fluence: Floats, dose_gy: Floats, depth_gy: float) -> Survey:
-        parts: list[Indices] = [self._needed]
-        for shell, ceiling_gy in self._shells:
-            rows, found_gy = shell.hottest(fluence.clip(0), ceiling_gy - depth_gy)
+    def _with_hot_voxels(
+        self, fluence: Floats, dose_gy: Floats, depth_gy: float, given_gy: Sequence[Floats] = ()
+    ) -> Survey:
+        parts, ceilings_gy = [self._needed], []
+        for i, (shell, cap_gy) in enumerate(self._shells):
+            given = given_gy[i] if given_gy else None
+            level_gy = cap_gy - depth_gy if depth_gy < np.inf else 0.0
+            rows, found_gy, own_gy = shell.hottest(fluence.clip(0), level_gy, given)
+            ceilings_gy.append(own_gy)
             dose_gy[rows] = found_gy
             parts.append(rows)
         known = np.concatenate(parts)
         cut = {name: known[member[known]] for name, member in self._members.items()}
         protocol = replace(self._protocol, rows={**self._protocol.rows, **cut})
-        return Survey(known=known, dose_gy=dose_gy, protocol=protocol)
+        return Survey(
+            fluence=fluence,
+            known=known,
+            dose_gy=dose_gy,
+            protocol=protocol,
+            ceilings_gy=tuple(ceilings_gy),
+        )

@@ -10,10 +10,13 @@ from optimizer.arrays import Floats, Indices
 from optimizer.dose.products import rows_times
 from optimizer.errors import InputError
 from optimizer.problem import Problem
-from optimizer.solver.linalg.banded import Banded, take_rows
+from optimizer.solver.linalg.banded import LANES, WHOLE, Banded, Tiling, take_rows
 
 X_MAX = 6.0
 _BLOCK_LEAST, _BLOCK_MOST = 64, 400
+_TILES = 100  # about
+_LARGE = 0.02  # of a target voxel's largest entry: the entries that a band must hold
+_WORTH_TILING = 0.6  # of the numbers in a whole row
 
 
 class Space:
@@ -66,8 +69,32 @@ class Space:
             shape=(len(triples), self.size),
         )
 
-    def rows(self, rows: Indices, dtype: DTypeLike = np.float32) -> Banded:
-        return take_rows(self.problem.influence.matrix, rows, self._place, self._scale, dtype)
+    def rows(self, rows: Indices, dtype: DTypeLike = np.float32, tiling: Tiling = WHOLE) -> Banded:
+        matrix = self.problem.influence.matrix
+        return take_rows(matrix, rows, self._place, self._scale, dtype, tiling)
+
+    @cached_property
+    def tiling(self) -> Tiling:
+        """Square tiles of each beam's beamlets, or none where they would save little."""
+        beamlets, roomiest = self.problem.influence.beamlets, self.problem.protocol.roomiest
+        side = int(np.ceil(np.sqrt(self.size / _TILES)))
+        places = np.column_stack([beamlets.beam, beamlets.column // side, beamlets.row // side])
+        tile = np.unique(places[self._order], axis=0, return_inverse=True)[1].ravel()
+        # Weighed so that a tile's dose is right for a fluence like those that will be found.
+        usual = np.ones(self.size) if roomiest is None else self.x(roomiest) + 0.1
+        some = np.flatnonzero(self.in_target)
+        some = some[:: len(some) // 200 + 1]
+        tiling = Tiling(
+            tile=tile.astype(np.int64),
+            tiles=int(tile.max() // LANES + 1) * LANES,
+            share=usual / np.bincount(tile, usual)[tile],
+            least=_LARGE * self._scale * float(np.median(self._largest_entries(some))),
+        )
+        tiled, whole = (len(self.rows(some, tiling=one).values) for one in (tiling, WHOLE))
+        return tiling if tiled < _WORTH_TILING * whole else WHOLE
+
+    def _largest_entries(self, rows: Indices) -> Floats:
+        return self.problem.influence.matrix[rows].max(axis=1).toarray()
 
     @cached_property
     def open_dose(self) -> Floats:

@@ -37,7 +37,7 @@ _MOMENTUM = 0.7  # the next solve starts from this much of the last step, repeat
 
 
 class Quadratic(NamedTuple):
-    hessian: Banded  # the lower triangle of H
+    hessian: Banded  # H is this plus its transpose
     linear: Floats  # b
     constant: float  # c
     edges: Indices  # where the preconditioner's blocks begin, and the last one ends
@@ -72,6 +72,8 @@ FAST = Effort(
     sweeps=5,
     jitter=1e-4,
 )
+# With thousands of beamlets an exchange costs five steps, and gains less than two.
+SWEEPING = FAST._replace(exchanges=0, sweeps=6)
 TIGHT = Effort(
     gain=3e-5,
     steps=500,
@@ -184,6 +186,8 @@ def _box_step(
     """Return a point within the bounds that lies downhill, near the least of the frozen problem."""
     edges = quadratic.edges
     downhill = settle(blocks, edges, x, gradient, x_max, effort.sweeps)
+    if not effort.exchanges:
+        return downhill
     end = (downhill + momentum).clip(0, x_max)
     for _ in range(effort.exchanges):
         multipliers = gradient + _hessian_times(quadratic, rows, weights, end - x)

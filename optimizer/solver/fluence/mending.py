@@ -83,27 +83,28 @@ class Mender:
     """Scales and scores. Without a `roomiest` fluence that meets the musts, it mends nothing."""
 
     def __init__(self, space: Space, scorer: Scorer, roomiest: Floats | None) -> None:
-        influence, protocol = space.problem.influence, space.problem.protocol
+        protocol = space.problem.protocol
         self._scorer = scorer
         self._gy = protocol.prescription_gy
         self._musts = np.array([limit.priority == "must" for limit in protocol.applied_limits])
         self._roomiest = None
         if roomiest is not None:
-            dose_gy = influence.dose_gy(roomiest)
-            if protocol.score(dose_gy).feasible:
-                self._roomiest = roomiest, dose_gy
+            whole = scorer.survey(roomiest, np.inf)
+            if whole.protocol.score(whole.dose_gy).feasible:
+                self._roomiest = whole
 
     def __call__(self, unscaled: Floats) -> Scored:
-        fluence, unmended = self._scorer.scaled(unscaled, _DEPTH * self._gy)
+        unmended = self._scorer.scaled(unscaled, _DEPTH * self._gy)
+        fluence = unmended.fluence
         factor = float(fluence.sum() / unscaled.sum())
         score = unmended.protocol.score(unmended.dose_gy)
         excess = _excess(unmended.protocol, unmended.dose_gy)
         if self._roomiest is not None:
-            rows, (roomiest, roomiest_gy) = unmended.known, self._roomiest
+            rows, roomiest_gy = unmended.known, self._roomiest.dose_gy
             mix = Mix(unmended.protocol, rows, unmended.dose_gy[rows], roomiest_gy[rows])
             if not score.feasible and (share := mix.least_share()):
-                fluence, survey = self._scorer.scaled((1 - share) * fluence + share * roomiest)
-                score = survey.protocol.score(survey.dose_gy)
+                survey = self._scorer.blend(unmended, self._roomiest, share)
+                fluence, score = survey.fluence, survey.protocol.score(survey.dose_gy)
                 excess = _excess(survey.protocol, survey.dose_gy)
             excess = np.where(self._musts, mix.excess(MOST_SHARE), excess)
         return Scored(fluence=fluence, score=score, excess=excess, unmended=unmended, factor=factor)

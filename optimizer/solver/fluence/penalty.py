@@ -5,18 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.arrays import Floats, Indices
-from optimizer.solver.fluence.boxcqp import FAST, TIGHT, Hinges, Quadratic, boxcqp
+from optimizer.solver.fluence.boxcqp import FAST, SWEEPING, TIGHT, Hinges, Quadratic, boxcqp
 from optimizer.solver.fluence.guards import Guards, Ranges
 from optimizer.solver.fluence.layout import Layout
 from optimizer.solver.fluence.terms import Term
-from optimizer.solver.linalg.banded import (
-    Banded,
-    add_transposed_times,
-    add_weighted_gram,
-    extended,
-    lower_triangle,
-    packed,
-)
+from optimizer.solver.linalg.banded import Banded, add_transposed_times, extended, packed
+from optimizer.solver.linalg.grams import add_weighted_gram, band_starts, halved
 from optimizer.solver.sampling import sample
 from optimizer.solver.scorer import Scorer, Survey
 from optimizer.solver.space import X_MAX, Space
@@ -46,7 +40,7 @@ class Penalty:
         self._guards = Guards(space, scorer)
         self._space = space
         self._dtype: type = np.float64 if converged else np.float32
-        self._effort = TIGHT if converged else FAST
+        self._effort = TIGHT if converged else SWEEPING if space.tiling.tiles else FAST
         self._targets = [term for term in self.layout.terms if term.side == "both"]
         self._hinges = [term for term in self.layout.terms if term.side != "both"]
         self._parts: list[slice] = []
@@ -61,31 +55,33 @@ class Penalty:
         self.rows = Rows(*self._take(np.concatenate(samples)), self._guards.ranges())
 
         squares = [self._square(term) for term in self._targets]
-        smoothing = (
-            (SMOOTHING * (space.smoothing.T @ space.smoothing)).astype(self._dtype).toarray()
-        )
+        sparse = (SMOOTHING * (space.smoothing.T @ space.smoothing)).astype(self._dtype)
+        sparse.resize(background.shape)
+        smoothing = sparse.toarray(order="C")
         smoothing[np.diag_indices(space.size)] += _RIDGE / space.size
         if space.problem.protocol.has_defaults:
             smoothing += _BACKGROUND * background
         filled = smoothing != 0
         for gram, _ in squares:
             filled |= gram != 0
-        first = filled.argmax(axis=1)
+        first = band_starts(filled, space.tiling)
         # The first target's weight never changes, so it shares a matrix with the smoothing.
         smoothing += squares[0][0]
-        self._grams = [lower_triangle(g, first) for g in (smoothing, *(g for g, _ in squares[1:]))]
+        self._grams = [
+            halved(gram, first, space.tiling) for gram in (smoothing, *(g for g, _ in squares[1:]))
+        ]
         self._means = [mean for _, mean in squares]
 
     def _take(self, rows: Indices) -> tuple[Banded, Floats]:
-        banded = self._space.rows(rows, self._dtype)
+        banded = self._space.rows(rows, self._dtype, self._space.tiling)
         return (banded, np.ones(len(rows))) if self._dtype is np.float64 else packed(banded)
 
     def _square(self, term: Term) -> tuple[Floats, Floats]:
         """Return the mean of bbᵀ, and of b, over a target's rows b."""
         chosen, _ = sample(np.ones(len(term.rows)), _GRAM_VOXELS)
-        rows = self._space.rows(term.rows[chosen], self._dtype)
+        rows = self._space.rows(term.rows[chosen], self._dtype, self._space.tiling)
         shares = np.full(len(chosen), 1 / len(chosen))
-        gram: Floats = np.zeros((self._space.size,) * 2, self._dtype)
+        gram: Floats = np.zeros((self._space.size + rows.tiles,) * 2, self._dtype)
         mean = np.zeros(self._space.size)
         add_weighted_gram(gram, rows, shares)
         add_transposed_times(mean, rows, shares)

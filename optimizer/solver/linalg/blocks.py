@@ -8,22 +8,37 @@ barely interact, so a few conjugate-gradient steps recover what the blocks leave
 import numpy as np
 
 from optimizer.arrays import Floats, Indices, Mask
-from optimizer.solver.linalg.banded import Banded, add_scaled, dot, kernel, row_of, squared_norm
+from optimizer.solver.linalg.banded import (
+    Banded,
+    add_scaled,
+    dot,
+    kernel,
+    row_of,
+    squared_norm,
+    tiles_of,
+)
 
 _CHUNK = 256
-_WEAK_SHARE = 0.02  # a voxel is left out of a block that has less of its squared dose than this
+WEAK_SHARE = 0.02  # a voxel is left out of a block that has less of its squared dose than this
 
 
 @kernel
-def diagonal_blocks(lower: Banded, edges: Indices) -> Floats:
-    """Return the blocks, one above the other."""
-    blocks = np.zeros((edges[-1], np.diff(edges).max()), lower.values.dtype)
+def diagonal_blocks(half: Banded, edges: Indices) -> Floats:
+    """Return the blocks of a matrix plus its transpose, one above the other."""
+    blocks = np.zeros((edges[-1], np.diff(edges).max()), half.values.dtype)
     for b in range(len(edges) - 1):
-        top = edges[b]
-        for i in range(top, edges[b + 1]):
-            row, first = row_of(lower, i), lower.first[i]
-            for j in range(max(top, first), i + 1):
-                blocks[i, j - top] = blocks[j, i - top] = row[j - first]
+        top, size = edges[b], edges[b + 1] - edges[b]
+        own, tile = blocks[top : top + size], half.tile[top : top + size]
+        for i in range(size):
+            first, tiles = half.first[top + i], tiles_of(half, top + i)
+            for j in range(len(tile)):
+                own[i, j] = tiles[tile[j]]
+            add_scaled(
+                own[i, max(first - top, 0) :], 1, row_of(half, top + i)[max(top - first, 0) :]
+            )
+        for i in range(size):
+            for j in range(i + 1):
+                own[i, j] = own[j, i] = own[i, j] + own[j, i]
     return blocks
 
 
@@ -33,7 +48,7 @@ def add_rows(blocks: Floats, edges: Indices, rows: Banded, weights: Floats) -> N
     changed = np.flatnonzero(weights)
     for begin in range(0, len(changed), _CHUNK):
         chunk = changed[begin : begin + _CHUNK]
-        weak = [_WEAK_SHARE * squared_norm(row_of(rows, i)) for i in chunk]
+        weak = [WEAK_SHARE * squared_norm(row_of(rows, i)) for i in chunk]
         for b in range(len(edges) - 1):
             top, size = edges[b], edges[b + 1] - edges[b]
             plain = np.zeros((len(chunk), size), blocks.dtype)

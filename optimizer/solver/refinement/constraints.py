@@ -3,26 +3,22 @@
 y is x, then the falls, then δ. Only a working set of the bounds on voxels is carried.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import tril
 
-from optimizer.arrays import Floats, Indices, Mask
+from optimizer.arrays import Floats, Indices
 from optimizer.protocol.bounds import geud_gy
-from optimizer.solver.linalg.banded import add_normal_times, times
-from optimizer.solver.linalg.lapack import add_gram
+from optimizer.solver.linalg.forms import Weighted, sparse_form
 from optimizer.solver.refinement.conditions import NO_LINK, Condition
+from optimizer.solver.refinement.curvature import Curvature, Entries
 from optimizer.solver.refinement.voxel_rows import VoxelRows
 from optimizer.solver.refinement.working_set import WorkingSet
 from optimizer.solver.space import X_MAX, Space
 
 ROUGHNESS = 1.0  # the most that the root mean square of x's second differences may be
 FAR = 3.0  # in prescriptions: a fall, or a lead over δ, that is never reached
-# So many of the heaviest voxels enter the normal matrix whole: at least, and for each beamlet.
-_EXACT_LEAST, _EXACT_SHARE = 600, 0.3
-_THINNING = 4  # after twice as many, one voxel in so many stands for the rest
 
 
 class Cut(NamedTuple):
@@ -48,8 +44,9 @@ class Constraints:
         self.x_max = max(X_MAX, float(start.max()))
         # The roughness is held as a ratio.
         roughness = max(ROUGHNESS, space.roughness(start))
-        self._smoothing = (space.smoothing.T @ space.smoothing).tocsr() / roughness**2
-        self._smoothing_lower = tril(self._smoothing).tocoo()
+        self._smoothing = sparse_form(
+            space.smoothing.T @ space.smoothing / roughness**2, space.edges
+        )
 
         averages = [c for c in conditions if c.bound.rank is None]
         curved = [c for c in averages if c.bound.a != 1 and c.bound.is_convex]
@@ -120,7 +117,7 @@ class Constraints:
         """Return g(y), and take the derivatives there."""
         n = self.beamlets
         x = y[:n]
-        self._dose = dose = times(self._rows.whole, x)
+        self._dose = dose = self._rows.doses_at(x)
         self._curvatures: list[tuple[Indices, Floats]] = []
         for i, geud in enumerate(self._geuds):
             slots = self._rows.slot[geud.rows]
@@ -132,7 +129,7 @@ class Constraints:
             bend = abs(geud.a - 1) / value
             self._curvatures.append((slots, bend * ratio ** (geud.a - 2) / len(slots)))
         roughness = len(self._geuds)
-        self._jacobian[roughness, :n] = 2 * (self._smoothing @ x)
+        self._jacobian[roughness, :n] = 2 * self._smoothing.times(x)
         # A gEUD equals its gradient times x, and the roughness half of that.
         dense = self._jacobian @ y
         dense[roughness] /= 2
@@ -145,7 +142,7 @@ class Constraints:
         y is where `at` was last called.
         """
         x = step[: self.beamlets]
-        change = times(self._rows.whole, x)
+        change = self._rows.change_along(x)
         voxels = self.working.sign * change[self._voxel_slot] + self._falls(step)
         slope = np.concatenate([-x, x, self._jacobian @ step, voxels])
         curve = np.zeros(len(slope))
@@ -156,7 +153,7 @@ class Constraints:
             )
             rise = geud.sign * (geud_gy(after, geud.a) - geud_gy(before, geud.a))
             bent[i] = max(rise - float(self._jacobian[i, : self.beamlets] @ x), 0.0)
-        bent[len(self._geuds)] = x @ (self._smoothing @ x)
+        bent[len(self._geuds)] = x @ self._smoothing.times(x)
         return slope, curve
 
     def transposed_times(self, values: Floats, *, box: bool = True) -> Floats:
@@ -170,62 +167,31 @@ class Constraints:
             total[:n] += values[n : 2 * n] - values[:n]
         return total
 
-    def _voxel_weights(self, weights: Floats, multipliers: Floats) -> Floats:
-        by_voxel = self._by_voxel(weights[self.first_voxel :])
+    def curvature(
+        self, weights: Floats, multipliers: Floats, forms: Weighted, *, exact: bool
+    ) -> Curvature:
+        """Return Jᵀ diag(weights) J + Σ multiplier·∇²g, plus the forms' matrices."""
+        n, voxels = self.beamlets, self.working
+        own, linked = weights[self.first_voxel :], voxels.link != NO_LINK
+        by_voxel = self._by_voxel(own * ~linked)
         for i, (slots, curvature) in enumerate(self._curvatures):
             # The gEUD's Hessian also has a negative term along its own gradient. The constraint's
             # weight soon dwarfs it, and leaving it out keeps the matrix safely positive.
-            by_voxel[slots] += multipliers[2 * self.beamlets + i] * curvature
-        return by_voxel
-
-    def _links(self, weights: Floats, exact: Mask | None = None) -> Floats:
-        """Return the rows of the normal matrix for the falls, as far as voxel bounds give them."""
-        n, voxels = self.beamlets, weights[self.first_voxel :]
-        rows = np.zeros((self.falls, self.size))
-        for link, weight in enumerate(self._by_link(voxels)):
-            if weight:
-                linked = self._by_voxel(self.working.sign * voxels * (self.working.link == link))
-                rows[link, :n] = self._rows.transposed_times(linked, exact)
-                rows[link, n + link] = weight
-        return rows
-
-    def normal_times(self, weights: Floats, multipliers: Floats) -> Callable[[Floats], Floats]:
-        """Return the product with the normal matrix, Jᵀ diag(weights) J + Σ multiplier·∇²g."""
-        n = self.beamlets
-        by_voxel, links = self._voxel_weights(weights, multipliers), self._links(weights)
-        box = weights[:n] + weights[n : 2 * n]
-        roughness = 2 * multipliers[2 * n + len(self._curvatures)]
-
-        def product(step: Floats) -> Floats:
-            x = step[:n]
-            total = (weights[self.dense] * (self._jacobian @ step)) @ self._jacobian
-            total[:n] += box * x + roughness * (self._smoothing @ x) + step[n:-1] @ links[:, :n]
-            total[n:-1] += links @ step
-            add_normal_times(total, self._rows.whole, by_voxel, x)
-            return total
-
-        return product
-
-    def normal_matrix(self, weights: Floats, multipliers: Floats) -> Floats:
-        """Return the lower triangle of a matrix near the normal one, at a fraction of its cost."""
-        n = self.beamlets
-        total: Floats = np.zeros((self.size, self.size), np.float32)
-        by_voxel = self._voxel_weights(weights, multipliers)
-        exact = np.zeros(len(by_voxel), bool)
-        count = max(_EXACT_LEAST, round(_EXACT_SHARE * n))
-        order = np.argsort(-by_voxel, kind="stable")
-        exact[order[:count]] = True
-        light = order[2 * count :]
-        by_voxel[light] *= _THINNING * (np.arange(len(light)) % _THINNING == _THINNING // 2)
-        self._rows.add_gram(total, by_voxel, exact)
-        add_gram(
-            total, (np.sqrt(weights[self.dense])[:, None] * self._jacobian).astype(np.float32), 0
+            by_voxel[slots] += multipliers[2 * n + i] * curvature
+        plain = np.arange(len(by_voxel))
+        return Curvature(
+            self._rows,
+            Entries(
+                slot=np.concatenate([plain, self._voxel_slot[linked]]),
+                sign=np.concatenate([np.ones(len(plain)), voxels.sign[linked]]),
+                link=np.concatenate([np.full(len(plain), NO_LINK), voxels.link[linked]]),
+                weight=np.concatenate([by_voxel, own[linked]]),
+            ),
+            dense=np.sqrt(weights[self.dense])[:, None] * self._jacobian,
+            diagonal=weights[:n] + weights[n : 2 * n],
+            forms=[(2 * multipliers[self.roughness], self._smoothing), *forms],
+            exact=exact,
         )
-        total[n:-1] += self._links(weights, exact)
-        lower = self._smoothing_lower
-        total[lower.row, lower.col] += 2 * multipliers[2 * n + len(self._curvatures)] * lower.data
-        total[np.diag_indices(n)] += weights[:n] + weights[n : 2 * n]
-        return total
 
     def cut(self, y: Floats, values: Floats, multipliers: Floats) -> Cut:
         """Return a bound on the falls, from any multipliers that are ≥ 0.

@@ -32,7 +32,7 @@ def improved(
         path = Multipliers(constraints, x, lambda x: scorer.survey(space.fluence(x), NEAR * gy))
         with np.errstate(all="ignore"):
             found = solve(constraints, path)
-        fluence, before = scorer.scaled(space.fluence(found))[0], space.fluence(found)
+        fluence, before = scorer.scaled(space.fluence(found)).fluence, space.fluence(found)
         if pinned or fluence.sum() >= (1 - PIN_BAND) * before.sum():
             return fluence
         pinned = True

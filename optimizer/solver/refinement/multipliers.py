@@ -9,14 +9,13 @@ one of the exempt.
 """
 
 from collections.abc import Callable
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from optimizer.arrays import Floats
 from optimizer.solver.linalg.conjugate import conjugate_gradients
-from optimizer.solver.linalg.lapack import cholesky
-from optimizer.solver.linalg.triangular import substitute
+from optimizer.solver.linalg.forms import Weighted
 from optimizer.solver.refinement.constraints import Constraints, Cut
 from optimizer.solver.scorer import Survey
 
@@ -26,8 +25,20 @@ _DENSE, _ROUGHNESS = 50.0, 0.1  # of a bound on a whole structure, and on the ro
 _BARRIER, _CONSTRAINTS = 1e-2, 6000  # the first round's μ, summed over so many constraints
 _ROUNDS, _STEPS, _STEPS_UNSEEN, _CUT_STEPS = 20, 15, 3, 8
 _SETTLED, _SURPRISE = 0.1, 0.3  # over that sum: what a step, and voxels that join, may still gain
-_DAMPING = 20.0  # keeps a step from wandering where the voxels carried do not mind
-_CG_STEPS = 30
+_MANY_BEAMLETS = 1000  # from which a closer bound is not worth its time
+
+
+class _Care(NamedTuple):
+    error: float  # at which conjugate gradients stop
+    steps: int  # of those, at most
+    damping: float  # keeps a step from wandering where the voxels carried do not mind
+    exact: bool
+    by_blocks: bool
+
+
+_USUAL = _Care(error=0.1, steps=12, damping=20.0, exact=False, by_blocks=True)
+_FOR_A_CUT = _Care(error=1e-3, steps=50, damping=0.0, exact=True, by_blocks=True)
+_FOR_A_HARD_CUT = _FOR_A_CUT._replace(steps=20, by_blocks=False)
 
 
 class Multipliers:
@@ -42,7 +53,7 @@ class Multipliers:
         # Each λ; and the pull that the last Newton step expected, had it been taken whole.
         self._multipliers: Floats = np.zeros(constraints.first_voxel)
         self._foreseen: Floats = np.zeros(constraints.first_voxel)
-        self._form: Floats | None = None
+        self._forms: Weighted = ()
         self._promised = 0.0  # by the last step: after a surprise the next is damped more
         self._reward = np.zeros(len(self._y))
         self._voxel_stiffness, self._barrier = _SOFTEST, _BARRIER
@@ -56,16 +67,16 @@ class Multipliers:
         reward: Floats,
         gap: float,
         *,
-        form: Floats | None = None,
+        forms: Weighted = (),
         first_round: int = 0,
         final: bool = False,
     ) -> Floats:
-        """Return the x that maximises reward · (falls, δ) − xᵀ form x, to within about `gap`.
+        """Return the x that maximises reward · (falls, δ) − Σ weight · xᵀ form x, within `gap`.
 
         A `final` solve keeps the choice of voxels, and goes on until no fixed bound is passed.
         """
         constraints = self._constraints
-        self._form, self._reward[self._n :] = form, reward
+        self._forms, self._reward[self._n :] = forms, reward
         self._look(choose=not final)
         for number in range(first_round, first_round + _ROUNDS):
             self._voxel_stiffness = min(_SOFTEST * 2**number, _STIFFEST)
@@ -80,20 +91,22 @@ class Multipliers:
 
     def cut(self, gap: float) -> Cut:
         """Return the best bound found on the falls, for the voxels as they were last chosen."""
-        constraints, falls, cuts = self._constraints, self.falls, []
+        constraints, falls, hard = self._constraints, self.falls, False
+        cuts: list[Cut] = []
         for _ in range(_CUT_STEPS):
-            end, _ = self._step(error=1e-3, damping=0.0)
+            hard = hard or bool(cuts and cuts[-1].gap(falls) > 5 * gap)
+            end, _ = self._step(_FOR_A_HARD_CUT if hard else _FOR_A_CUT)
             # The foreseen pulls balance the reward at the end of the whole step, not only nearly.
             cuts.append(constraints.cut(end, constraints.at(end), self._foreseen))
             self._values = self._at(self._y)
-            if cuts[-1].gap(falls) < 1.2 * gap:
+            if cuts[-1].gap(falls) < (1.2 if self._n < _MANY_BEAMLETS else 2) * gap:
                 break
         return min(cuts, key=lambda cut: cut.gap(falls))
 
     def _round(self, *, choose: bool) -> None:
         unseen = 0
         for _ in range(_STEPS):
-            settled = self._step(error=0.1, damping=_DAMPING)[1] < _SETTLED * self._barrier
+            settled = self._step(_USUAL)[1] < _SETTLED * self._barrier
             unseen += 1
             if settled or unseen == _STEPS_UNSEEN:
                 unseen = 0
@@ -139,24 +152,20 @@ class Multipliers:
         far = np.sqrt(u * u + 4 * soft) + np.abs(u)
         return np.where(u > 0, far / 2, 2 * soft / far)  # the same, without cancelling
 
-    def _step(self, *, error: float, damping: float) -> tuple[Floats, float]:
+    def _step(self, care: _Care) -> tuple[Floats, float]:
         """Take a Newton step, as far as it pays. Return its whole end, and what that promised."""
         constraints, pull = self._constraints, self._pull(self._values)
         # A constraint that the last step ran into is already curved for, as in primal-dual methods.
         slack = self._barrier / _CONSTRAINTS / pull
         weights = 1 / (slack / np.maximum(pull, self._foreseen) + 1 / self._stiffness)
         damped = weights.copy()
-        damped[: self._n] += damping * max(self._barrier, self._promised) / self._n
+        damped[: self._n] += care.damping * max(self._barrier, self._promised) / self._n
         own_slope = self._bend(self._y) - self._reward
         downhill = -own_slope - constraints.transposed_times(pull)
-        normal_times = constraints.normal_times(damped, pull)
-        step, _ = conjugate_gradients(
-            lambda step: normal_times(step) + self._bend(step),
-            partial(substitute, self._factorise(damped, pull)),
-            downhill,
-            error**2,
-            _CG_STEPS,
-        )
+        forms = [(2 * weight, form) for weight, form in self._forms]
+        curvature = constraints.curvature(damped, pull, forms, exact=care.exact)
+        inverse = curvature.inverse(by_blocks=care.by_blocks)
+        step, _ = conjugate_gradients(curvature.times, inverse, downhill, care.error**2, care.steps)
         slope, curve = constraints.along(step)
         self._foreseen = np.maximum(pull + weights * slope, 0.0)
         along, bend = own_slope @ step, self._bend(step) @ step
@@ -173,20 +182,9 @@ class Multipliers:
         self._promised = float(downhill @ step) / 2
         return end, self._promised
 
-    def _factorise(self, weights: Floats, pull: Floats) -> Floats:
-        n, jitter = self._n, 1e-6
-        while True:
-            matrix = self._constraints.normal_matrix(weights, pull)
-            if self._form is not None:
-                matrix[:n, :n] += 2 * self._form
-            matrix[np.diag_indices(len(matrix))] *= 1 + jitter
-            if cholesky(matrix) or jitter > 1:
-                return matrix
-            jitter *= 30
-
     def _bend(self, y: Floats) -> Floats:
-        """Return the gradient of the form at y."""
+        """Return the gradient of the forms at y."""
         gradient = np.zeros(len(y))
-        if self._form is not None:
-            gradient[: self._n] = 2 * (self._form @ y[: self._n].astype(np.float32))
+        for weight, form in self._forms:
+            gradient[: self._n] += 2 * weight * form.times(y[: self._n])
         return gradient

@@ -7,6 +7,8 @@ import numpy as np
 from optimizer.arrays import Floats
 from optimizer.problem import Plan
 from optimizer.protocol.scoring import Score
+from optimizer.solver.linalg.forms import banded_form
+from optimizer.solver.linalg.grams import band_starts, halved
 from optimizer.solver.refinement.conditions import Condition, keeping, lowering
 from optimizer.solver.refinement.constraints import FAR, Constraints, Cut
 from optimizer.solver.refinement.improver import improved
@@ -16,11 +18,11 @@ from optimizer.solver.space import Space
 
 # As shares of the prescription:
 GIVE_BACK = 0.0015  # in each objective, to lower the dose to everything else
-END_SLACK = 0.003  # of its best value, given up by an end of the front to lower the others
 _GAP = 1e-3
 _ROUNDING = 1e-6  # what float32 rows may have moved the bound by
 
 _REWARD = 0.05  # for the mean fall, beside 1 for δ, so that one pinned objective holds none back
+_END_REWARD = 0.2  # the same, beside 1 for the objective that an end of the front is for
 _BACKGROUND = 0.01  # the cost of the background dose as it stands, in the same units
 _RETREATS = (0.0, 0.003, 0.01, 0.03, 0.1, 0.3)  # shares of the old plan, to mend a broken limit
 
@@ -29,7 +31,9 @@ class Refiner:
     """Threads may refine different plans at once."""
 
     def __init__(self, space: Space, scorer: Scorer, background: Floats) -> None:
-        self._space, self._scorer, self._background = space, scorer, background
+        self._space, self._scorer = space, scorer
+        half = halved(background, band_starts(background != 0, space.tiling), space.tiling)
+        self._background = banded_form(half, space.edges)
         self._problem = space.problem
         self._gy = space.problem.protocol.prescription_gy
 
@@ -53,21 +57,16 @@ class Refiner:
             if end is None:
                 x = method.maximise(np.append(_REWARD * mean, 1.0), _GAP)
             else:
-                lead = np.where(np.arange(count) == end, 0.0, FAR / 2)
-                constraints.steer(lead=lead)
-                x = method.maximise(np.append(0.1 * _REWARD * mean, 1.0), 2 * _GAP)
-                if count > 1:
-                    best = method.falls[end]
-                    constraints.steer(lead=lead, floor=max(best - END_SLACK, min(best, 0.0)))
-                    x = method.maximise(np.append(mean / 3, 0.0), _GAP, first_round=1)
+                constraints.steer(lead=np.where(np.arange(count) == end, 0.0, FAR / 2))
+                x = method.maximise(np.append(_END_REWARD * mean, 1.0), _GAP)
             cuts.append(method.cut(_GAP))
             falls = method.falls
             # No objective is given more back than it gained.
             given = np.clip(falls, 0.0, GIVE_BACK) if end is None else np.full(count, GIVE_BACK)
             constraints.steer(lead=given - falls, floor=0.0)
-            dose = max(float(x @ self._background @ x), 1e-12)
-            form = np.float32(_BACKGROUND / dose) * self._background
-            return method.maximise(np.zeros(count + 1), _GAP, form=form, first_round=4, final=True)
+            dose = max(float(x @ self._background.times(x)), 1e-12)
+            rest = [(_BACKGROUND / dose, self._background)]
+            return method.maximise(np.zeros(count + 1), _GAP, forms=rest, first_round=4, final=True)
 
         fluence = improved(self._space, self._scorer, plan.fluence, conditions_at, solve)
         convex = all(c.bound.exact and c.bound.is_convex for own in falling for c in own)

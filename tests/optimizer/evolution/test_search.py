@@ -131,3 +131,17 @@ def test_an_objective_that_is_not_a_number_is_refused():
 
     with pytest.raises(optimizer.InputError, match="finite number"):
         optimizer.optimize(problem, SMALL)
+
+
+def test_an_open_plan_is_refined_early_and_changes_no_result(problem, events):
+    stage = next(i for i, e in enumerate(events) if getattr(e, "stage", None) == 4)
+    refined = {e.plan.id for e in events if isinstance(e, optimizer.Refined)}
+    passed_over = max({plan.id for plan in replayed(events[:stage])} - refined)
+
+    again = list(optimizer.search(problem, SMALL, wanted=lambda: passed_over))
+
+    assert passed_over in [e.plan.id for e in again if isinstance(e, optimizer.Refined)]
+    assert replayed(again) == set(again[-1].result.plans)
+    assert [(plan.id, plan.fluence.tobytes()) for plan in again[-1].result.plans] == [
+        (plan.id, plan.fluence.tobytes()) for plan in events[-1].result.plans
+    ]

@@ -5,7 +5,8 @@ from scipy.optimize import lsq_linear
 from scipy.sparse import csr_array
 
 from optimizer.solver.fluence.boxcqp import TIGHT, Hinges, Quadratic, boxcqp
-from optimizer.solver.linalg.banded import lower_triangle, packed, take_rows, times
+from optimizer.solver.linalg.banded import packed, take_rows, times
+from optimizer.solver.linalg.grams import halved
 
 EXACT = TIGHT._replace(gain=1e-14, exchanges=3, cg_residual=1e-8, cg_steps=100)
 
@@ -18,7 +19,7 @@ def banded(matrix):
 def solve(hessian, linear, x_max, hinges=None, blocks=1):
     size = len(linear)
     edges = np.linspace(0, size, blocks + 1).astype(np.int64)
-    quadratic = Quadratic(lower_triangle(hessian, np.zeros(size, int)), linear, 0.0, edges)
+    quadratic = Quadratic(halved(hessian, np.zeros(size, int)), linear, 0.0, edges)
     hinges = hinges or Hinges(banded(np.zeros((1, size))), *np.zeros((4, 1)))
     return boxcqp(quadratic, hinges, x_max, np.ones(size), EXACT)[0]
 

@@ -81,10 +81,10 @@ def test_the_quick_score_is_that_of_the_whole_matrix(problem, seed):
     fluence = np.random.default_rng(seed).random(space.size) ** (1 + seed)
     dose_gy = problem.influence.matrix.toarray() @ fluence
 
-    scaled, survey = Scorer(space).scaled(fluence, depth_gy=3)
+    survey = Scorer(space).scaled(fluence, depth_gy=3)
 
     factor = 60 / np.quantile(dose_gy[protocol.rows["PTV"]], 0.05, method="inverted_cdf")
-    assert scaled == pytest.approx(factor * fluence)
+    assert survey.fluence == pytest.approx(factor * fluence)
     criteria = survey.protocol.score(survey.dose_gy).criteria
     caps = [(x, c) for x, c in zip(protocol.limits, criteria, strict=True) if "Body" in x.structure]
     assert len(caps) == 5
@@ -92,3 +92,24 @@ def test_the_quick_score_is_that_of_the_whole_matrix(problem, seed):
         rows = protocol.rows[limit.structure]
         assert criterion.value == pytest.approx(factor * dose_gy[rows].max())
         assert set(rows[factor * dose_gy[rows] > limit.bound - 3]) <= set(survey.known)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_quick_score_of_a_blend_is_that_of_the_whole_matrix(problem, seed):
+    scorer, protocol = Scorer(Space(problem)), problem.protocol
+    fluences = np.random.default_rng(seed).random((2, problem.influence.matrix.shape[1])) ** 4
+    first, second = (scorer.scaled(fluence) for fluence in fluences)
+
+    blend = scorer.blend(first, second, 0.2 + 0.15 * seed)
+
+    dose_gy = problem.influence.matrix.toarray() @ blend.fluence
+    shares = np.linalg.lstsq(np.array([first.fluence, second.fluence]).T, blend.fluence)[0]
+    assert shares[1] / shares.sum() == pytest.approx(0.2 + 0.15 * seed)
+    assert np.quantile(dose_gy[protocol.rows["PTV"]], 0.05, method="inverted_cdf") == pytest.approx(
+        60
+    )
+    criteria = blend.protocol.score(blend.dose_gy).criteria
+    caps = [c for c in criteria if "Body" in c.structure]
+    assert len(caps) == 5
+    for cap in caps:
+        assert cap.value == pytest.approx(dose_gy[protocol.rows[cap.structure]].max())
