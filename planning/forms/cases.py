@@ -16,7 +16,7 @@ class _ManyFilesInput(forms.FileInput):
     allow_multiple_selected = True
 
 
-class _ManyFiles(forms.Field):
+class ManyFiles(forms.Field):
     widget = _ManyFilesInput
 
 
@@ -43,7 +43,7 @@ class UploadForm(forms.Form):
     def __init__(self, user: User, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **{"label_suffix": "", **kwargs})
         # Not declared with the rest, because a form already has an attribute `files`.
-        self.fields["files"] = _ManyFiles(error_messages={"required": _NO_FILES})
+        self.fields["files"] = ManyFiles(error_messages={"required": _NO_FILES})
         self.teams = teams_of(user)
         self.fields["team"].queryset = self.teams  # type: ignore[attr-defined]
 

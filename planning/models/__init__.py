@@ -19,6 +19,8 @@ from planning.models.people import LoginAttempt as LoginAttempt
 from planning.models.people import Role as Role
 from planning.models.people import Team as Team
 from planning.models.people import User as User
+from planning.models.physics import BeamFit as BeamFit
+from planning.models.physics import Recalculation as Recalculation
 from planning.models.protocols import ConfirmedName as ConfirmedName
 from planning.models.protocols import Protocol as Protocol
 from planning.models.protocols import ProtocolVersion as ProtocolVersion

@@ -75,7 +75,10 @@ def files_of(case: Case, runs: Sequence[Run]) -> dict[str, set[str]]:
     return {
         "case": {case.file, case.previous_file, *(run.case_file for run in runs)} - {""},
         "matrices": {run.influence_file for run in runs} - {""},
-        "runs": {run.folder for run in runs},
+        "runs": {
+            *(run.folder for run in runs),
+            *case.recalculations.values_list("file", flat=True),
+        },
     }
 
 

@@ -13,6 +13,7 @@ urlpatterns = [
     path("", include("planning.urls.protocols")),
     path("", include("planning.urls.delivery")),
     path("", include("planning.urls.machines")),
+    path("", include("planning.urls.physics")),
     path("", include("planning.urls.patients")),
     path("", include("planning.urls.network")),
 ]

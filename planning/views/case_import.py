@@ -9,8 +9,8 @@ from optimizer.errors import InputError
 from optimizer.formats import limits
 from planning.access import Who, allow, cases_of, user_of
 from planning.forms.cases import UploadForm
-from planning.jobs import job_queue
 from planning.models import CaseImport
+from planning.presenters.job_status import job_status
 from planning.services import case_import
 
 
@@ -60,12 +60,7 @@ def import_page(request: HttpRequest, import_id: int) -> HttpResponse:
 @allow(Who.ADMINS, background=True)
 @require_safe
 def import_status(request: HttpRequest, import_id: int) -> HttpResponse:
-    job = _import_for(request, import_id)
-    message = job.message or "Starting"
-    if job.status == job.Status.QUEUED:
-        idle = "" if job_queue.workers_alive(job.queue) else ". None is running at the moment"
-        message = f"Waiting for a worker{idle}"
-    return JsonResponse({"active": job.is_active, "progress": job.progress, "message": message})
+    return JsonResponse(job_status(_import_for(request, import_id)))
 
 
 @allow(Who.ADMINS)

@@ -12,11 +12,12 @@ from optimizer.errors import InputError
 from optimizer.formats.cases.summary import facts
 from planning.access import Who, allow, case_for, cases_of, user_of
 from planning.forms.cases import CalibrationForm, DensityForm, DeriveForm, RenameForm
+from planning.forms.physics import RecalculationForm
 from planning.models import Action, Case, Transfer
 from planning.presenters import case_slices
 from planning.presenters.worklist import rows_for
 from planning.security.searches import filters_of, private_search
-from planning.services import audit, cases, erasure, patients
+from planning.services import audit, cases, erasure, patients, recalculation
 from planning.services.case_import import imports_of
 from planning.services.problems import read_stored_case
 from planning.services.review import current_approvals
@@ -66,6 +67,12 @@ def _case_page(request: HttpRequest, case: Case, form: DeriveForm | None = None)
         "density_form": DensityForm(_names(case)),
         "calibration_form": CalibrationForm(),
     }
+    if summary["source"] == "dicom" and summary["plan"]:
+        context["recalculation"] = {
+            "refusal": recalculation.why_not(case),
+            "form": RecalculationForm(case),
+            "jobs": case.recalculations.defer("machine").order_by("-pk"),
+        }
     return render(request, "planning/cases/detail.html", context, status=400 if form else 200)
 
 

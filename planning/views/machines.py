@@ -56,6 +56,7 @@ def detail(request: HttpRequest, machine_id: int) -> HttpResponse:
         "beams": [
             {"beam": beam, "label": library.beam_label(beam)} for beam in shown.description.beams
         ],
+        "fits": row.fits.defer("measured", "result").order_by("-pk"),
         "upload": BeamFileForm(label_suffix=""),
     }
     return render(request, "planning/machines/detail.html", context)

@@ -25,7 +25,7 @@ RULES = {
         review-state approve ask-for-changes comment review-socket run-socket
         patient-detail
         case-list case-detail case-slice protocol-list protocol-detail protocol-download
-        machine-list machine-detail
+        machine-list machine-detail beam-fit beam-fit-status recalculation recalculation-status
         collimator-list deliverable-states plan-delivery plan-sequence-progress
         export-report export-dvh export-scorecard export-fluence
         run-detail workspace-scorecard workspace-layout workspace-figures workspace-dose
@@ -35,7 +35,7 @@ RULES = {
         run-archive plan-send plan-transfers
         choose run-start run-setup run-check run-picture run-again run-cancel run-retry
         workspace-save-blend workspace-save-outcomes workspace-search-more
-        case-density case-calibration
+        case-density case-calibration case-recalculate recalculation-dose
         case-structure-add case-structure-remove plan-sequence plan-sequence-cancel export-dicom
     """,
     "admin": """
@@ -46,6 +46,7 @@ RULES = {
         case-import case-import-status case-import-answer case-import-discard
         protocol-new protocol-upload protocol-reading protocol-edit protocol-copy protocol-retire
         machine-new machine-edit machine-delete machine-beam-upload machine-beam-remove
+        machine-scans beam-fit-adopt
         collimator-new collimator-edit collimator-delete
     """,
 }

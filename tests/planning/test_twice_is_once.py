@@ -3,6 +3,7 @@
 import re
 import socket
 import time
+from dataclasses import replace
 from functools import partial
 from urllib.parse import urlencode, urlsplit
 
@@ -10,13 +11,26 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import transaction
 from django.test import Client
 
-from planning.models import AuditEntry, CaseImport, Deliverable, Run, Submission, Transfer, User
+from optimizer.formats.dicom.read_treatment import read_treatment
+from optimizer.formats.store.records import put_record
+from planning.models import (
+    AuditEntry,
+    BeamFit,
+    CaseImport,
+    Deliverable,
+    Run,
+    Submission,
+    Transfer,
+    User,
+)
 from planning.security.once import REPEATABLE
 from tests.support.browser import session_cookie
 from tests.support.by_hand import STRIPES_PROTOCOL
-from tests.support.data import PASSWORD
+from tests.support.clinic_plan import field, plan_of
+from tests.support.data import PASSWORD, small_phantom
 from tests.support.department import at_once
 from tests.support.machines import TEN_MV, beam_file
+from tests.support.other_beams import TEN_FFF, scan_table
 from tests.support.review import approve, choose, sequenced
 from tests.support.routes import address, page_routes
 
@@ -49,6 +63,12 @@ def forms(run, values, people, port):
     yield "machine-edit", {"name": "Linac 6", "leaves": "40 x 10", **COLLIMATOR}
     yield "machine-beam-upload", {"file": ("a.beam", beam_file(TEN_MV))}
     yield "machine-beam-remove", {"name": "Generic 6 MV"}
+    scans = ("a.csv", scan_table(TEN_FFF, (100,), (100,)).encode())
+    yield "machine-scans", {"scans": scans, "energy_mv": 10}
+    BeamFit.objects.update(
+        status="done", result={"beam": put_record(replace(TEN_MV, name="B"), {})}
+    )
+    yield "beam-fit-adopt", {}
     yield "machine-delete", {}
 
     yield "case-upload", {"files": ("a.dcm", b"DICM")}, CaseImport.objects.count
@@ -103,6 +123,7 @@ def forms(run, values, people, port):
     erased = AuditEntry.objects.filter(action="erased", subject_kind="case").count
     yield "case-delete", {"sure": "yes"}, erased
     values |= {"case_id": values["spare"].pk, "patient_id": values["spare"].patient_id}
+    yield "case-recalculate", {}
     yield "case-density", {"structure": "Rectum", "density": 1}
     yield "patient-erase", {"sure": "yes"}, erased
     new = "a new password of some length"
@@ -120,10 +141,11 @@ def post(cookie, url, data):
 
 
 def test_every_form_sent_twice_at_once_is_done_once_and_answered_twice(
-    transactional_db, quick_run, small_case, route_values, closed_port, admin, clinician, reviewer
+    transactional_db, quick_run, make_case, route_values, closed_port, admin, clinician, reviewer
 ):
     run = quick_run()
-    values = route_values(run) | {"spare": small_case}
+    spare = replace(small_phantom(), treatment=read_treatment(plan_of(field())))
+    values = route_values(run) | {"spare": make_case(spare)}
     urls = {name: partial(address, name, arguments, values) for name, _, arguments in page_routes()}
     taking_posts, faults, tried = set(), [], set()
     for name, url in urls.items():

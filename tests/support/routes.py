@@ -56,7 +56,12 @@ def route_values(clinician, closed_port):
         destination = team.destinations.create(
             name=name[:64], ae_title="TPS", host="127.0.0.1", port=closed_port
         )
+        ended = {"status": "failed", "error": name, "created_by": clinician}
+        fit = machine.fits.create(name=name[:40], energy_mv=6, measured={}, **ended)
+        recalculation = run.case.recalculations.create(file="recalculations/none", **ended)
         return {
+            "fit_id": fit.pk,
+            "recalculation_id": recalculation.pk,
             "patient_id": run.case.patient_id,
             "destination_id": destination.pk,
             "case_id": run.case_id,

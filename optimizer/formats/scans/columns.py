@@ -62,8 +62,14 @@ def columns_of(row: Row, roles: Mapping[str, str]) -> dict[str, Column]:
 
 
 def fields_across(row: Row) -> dict[int, str]:
-    """Return the headings after the first by their places, if all are field sizes."""
+    """Return the headings that are field sizes, by their places.
+
+    Bare numbers count only if nothing but they follow the first heading.
+    """
     cells = {place: cell for place, cell in enumerate(row.cells) if cell}
+    fields = {place: cell for place, cell in cells.items() if field_in(cell, 1.0)}
+    if sum(bool(re.search("[x×*]", plain(cell))) for cell in fields.values()) > 1:
+        return fields
     if row.cells[row.indent] and field_in(row.cells[row.indent], 1.0) is None:
         del cells[row.indent]
     elif not row.indent:

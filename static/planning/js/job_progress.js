@@ -1,5 +1,5 @@
-// Follows an import, and loads the page again when there is something new to show.
-const box = document.getElementById("importing");
+// Follows a job, and loads the page again when there is something new to show.
+const box = document.getElementById("job-progress");
 const [message, bar] = box.children;
 
 async function poll() {
