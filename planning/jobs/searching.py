@@ -39,11 +39,13 @@ def perform_run(run: Run, claim: Claim) -> None:
         problem,
         run.search_settings,
         journal=storage.path_to_write(run.journal),
+        wanted=lambda: run.opened,
         **_inheritance(run),
     )
     with closing(_in_batches(found)) as batches:
         for batch in batches:
             recorder.record(batch)
+            run.opened = Run.objects.filter(pk=run.pk).values_list("opened", flat=True).first()
     preloading.warm(run)
     evict_past_quota()
 
