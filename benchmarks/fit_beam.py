@@ -1,4 +1,4 @@
-"""Fit the beam model to measured water-tank scans, and write it into the package.
+"""Fit the shipped generic beam to its two fields. A clinic's beam comes from `hmoea commission`.
 
 python -m benchmarks.fit_beam ../shared/data/beam-6mv/6mv_ssd900.csv [--write]
 """
@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 from scipy.optimize import least_squares
-from scipy.special import ndtr
 
 from optimizer.arrays import Floats
+from optimizer.dose.water import water_dose_gy
 from optimizer.machine import beam_model
 from optimizer.machine.beam_model import BeamModel, Gaussian
 
@@ -36,20 +36,6 @@ def read_scans(path: Path) -> Scans:
             key = (float(row["field_mm"]), row["curve"], level)
             points[key].append((position, float(row["percent"])))
     return {key: np.array(sorted(rows)) for key, rows in points.items()}
-
-
-def water_dose_gy(model: BeamModel, field_mm: float, points_mm: Floats) -> Floats:
-    """Return the closed-form dose of 100 MU in a square field, at (X, Y, depth) rows."""
-    lateral_mm, distance_mm = points_mm[:, :2], SURFACE_MM + points_mm[:, 2]
-    slant = 1 + (lateral_mm**2).sum(axis=1) / distance_mm**2
-    kernel = model.kernel(points_mm[:, 2] * np.sqrt(slant))
-    half_mm = (field_mm / 2 * distance_mm / ISOCENTRE_MM)[:, None, None]
-    at_mm, sigma_mm = lateral_mm[:, None, :], kernel[..., 1:]
-    inside = ndtr((half_mm - at_mm) / sigma_mm) - ndtr((-half_mm - at_mm) / sigma_mm)
-    dose_gy = (kernel[..., 0] * inside.prod(axis=2)).sum(axis=1)
-    off_axis = (slant - 1) * ISOCENTRE_MM**2
-    dose_gy *= 1 + model.horn * off_axis / (off_axis + model.horn_mm**2)
-    return dose_gy * (ISOCENTRE_MM / distance_mm) ** 2 / slant
 
 
 def model_from(values: Floats) -> BeamModel:
@@ -91,7 +77,7 @@ def errors(model: BeamModel, scans: Scans) -> dict[tuple[float, str, float], Flo
         points_mm = np.tile([0.0, 0.0, depth_mm], (len(scan) + 1, 1))
         axis = {"crossplane_profile": 0, "inplane_profile": 1, "pdd": 2}[curve]
         points_mm[1:, axis] = scan[:, 0]
-        dose_gy = water_dose_gy(model, set_size_mm(scans, field_mm, axis), points_mm)
+        dose_gy = water_dose_gy(model, set_size_mm(scans, field_mm, axis), points_mm, SURFACE_MM)
         norm_gy = dose_gy.max() if curve == "pdd" else dose_gy[0]
         found[field_mm, curve, depth_mm] = 100 * dose_gy[1:] / norm_gy - scan[:, 1]
     return found
@@ -127,7 +113,7 @@ def main() -> None:
         rms = np.sqrt(np.mean(error**2))
         print(f"{field_mm:4.0f} mm {curve:19} {depth_mm:4.0f} mm deep: rms {rms:.2f} points")
     for field_mm in (20, 50, 100, 200):
-        dose_gy = water_dose_gy(model, field_mm, np.array([[0.0, 0.0, 100.0]]))[0]
+        dose_gy = water_dose_gy(model, field_mm, np.array([[0.0, 0.0, 100.0]]), SURFACE_MM)[0]
         print(f"Output of a {field_mm} mm field: {dose_gy / model.reference_gy:.3f}")
     if args.write:
         data = {

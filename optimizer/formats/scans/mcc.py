@@ -40,7 +40,7 @@ def read_mcc(lines: list[str]) -> Iterator[Found]:
         elif words[0] == "END_SCAN":
             in_scan = in_data = False
             yield _found(keys, points, f"scan {count}")
-        elif in_data:
+        elif in_data and place < len(lines):  # a last line here was cut, as is said below
             position, reading = (number(word, f"Line {place}") for word in [*words, ""][:2])
             points.append((position, reading))
         elif pair := re.match(r"\s*(\w+)\s*=(.*)", line.upper()):
