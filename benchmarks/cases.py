@@ -7,8 +7,9 @@ from pathlib import Path
 from optimizer.dose.beams import BeamSetup, equally_spaced_deg
 from optimizer.formats.cases.loading import load_case
 from optimizer.formats.protocols.loading import load_protocol
-from optimizer.preparation import prepare
+from optimizer.preparation import bound_problem
 from optimizer.problem import Problem
+from optimizer.solver.refinement.room import with_room
 
 SHARED = Path(os.environ.get("HMOEA_SHARED", Path(__file__).parents[2] / "shared"))
 RESULTS = Path(__file__).parent / "results"
@@ -32,6 +33,10 @@ CASES = {
 
 
 def problem_of(name: str, setup: BeamSetup | None = None, *, defaults: bool = True) -> Problem:
+    return with_room(uneased(name, setup, defaults=defaults))
+
+
+def uneased(name: str, setup: BeamSetup | None = None, *, defaults: bool = True) -> Problem:
     case, protocol = CASES[name]
     if name == "alderson":  # without its own limits on the fall-off and the femoral heads
         rows = (SHARED / "protocols/alderson.csv").read_text().splitlines(keepends=True)
@@ -39,6 +44,6 @@ def problem_of(name: str, setup: BeamSetup | None = None, *, defaults: bool = Tr
         Path(protocol).write_text("".join(r for r in rows if not r.startswith(("Body", "Femoral"))))
     if name.startswith("pt_"):
         setup = setup or BeamSetup(gantry_deg=equally_spaced_deg(9))
-    return prepare(
+    return bound_problem(
         load_case(case), replace(load_protocol(protocol), defaults=defaults), setup=setup
     )

@@ -1,49 +1,29 @@
-"""Race pyRadPlan on TG-119, on the same cores in one run. See docs/performance.md.
+"""Race pyRadPlan on TG-119 and a head and neck, on the same cores in one run. See docs/performance.md.
 
-HMOEA_PEER_PYTHON=.peer/bin/python python -m benchmarks.speed
+HMOEA_PEER_PYTHON=.peer/bin/python python -m benchmarks.speed [PATIENT]
 """
 
-import os
-import resource
 import subprocess
 import sys
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from benchmarks.cases import CASES, RESULTS, problem_of
-from benchmarks.sets import hypervolumes
+from benchmarks.cases import CASES, RESULTS, uneased
+from benchmarks.timing import Timing, alone, peak_gb, peer_python, time_run
 from optimizer.anatomy.resample import on_dose_grid
-from optimizer.dose.beams import BeamGeometry, Beamlets, BeamSetup
+from optimizer.dose.beams import BeamGeometry, Beamlets
 from optimizer.dose.engine import influence_of
-from optimizer.evolution.events import Admitted, Finished
-from optimizer.evolution.search import search
-from optimizer.evolution.settings import SearchSettings
 from optimizer.formats.cases.loading import load_case
 from optimizer.formats.store.case_file import case_from_arrays, save_case
 
 _PEER_FILE = RESULTS / "peer-tg119.npz"
 _PEER_MM = 5.0
-# The first prostate demo, on a grid that gives its body 100,000 voxels.
-_FEW = BeamSetup(grid_mm=4.6, beamlet_mm=(5.3, 10.0))
-_MANY = BeamSetup(grid_mm=4.6, beamlet_mm=(2.3, 4.05))
-
-
-def _alone(work: Callable[..., Any], *arguments: Any) -> Any:
-    """Run in a new process, so that its peak memory is its own."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(work, *arguments).result()
-
-
-def _peak_gb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+_MOST_GB = 2.0
 
 
 def _peers_beamlets(peer: Any) -> Beamlets:
@@ -88,76 +68,45 @@ def _time_dose() -> tuple[float, int, float]:
     )
     began = time.perf_counter()
     influence = influence_of(on_dose_grid(anatomy, _PEER_MM), beamlets)
-    return time.perf_counter() - began, influence.matrix.nnz, _peak_gb()
+    return time.perf_counter() - began, influence.matrix.nnz, peak_gb()
 
 
-def _time_search(case: str, setup: BeamSetup | None, settings: SearchSettings) -> dict[str, Any]:
-    problem = problem_of(case, setup)
-    began, first = time.perf_counter(), None
-    for event in search(problem, settings):
-        if first is None and isinstance(event, Admitted):
-            first = time.perf_counter() - began
-    assert isinstance(event, Finished)
-    return {
-        "seconds": time.perf_counter() - began,
-        "first": first,
-        "gb": _peak_gb(),
-        "shape": problem.influence.matrix.shape,
-        "set": np.array([plan.objectives for plan in event.result.plans if plan.feasible]),
-        "gaps_gy": [plan.gap_gy for plan in event.result.plans],
-    }
+def _time_case(name: str) -> Timing:
+    return time_run(uneased(name))
 
 
-def main() -> int:
-    python = os.environ.get("HMOEA_PEER_PYTHON")
-    if not python:
-        sys.exit("Set HMOEA_PEER_PYTHON to the Python of an environment that has pyRadPlan.")
+def main(patient: str = "pt_66") -> int:
+    python, here = peer_python(), Path(__file__).parent
     RESULTS.mkdir(exist_ok=True)
-    script = Path(__file__).with_name("peer_tg119.py")
-    subprocess.run([python, script, _PEER_FILE], check=True)
+    # Compile first: that is paid once for an installation, not for a run.
+    subprocess.run([sys.executable, "-m", "optimizer.warm_up"], check=True)
+
+    subprocess.run([python, here / "peer_tg119.py", _PEER_FILE], check=True)
     peer = np.load(_PEER_FILE)
     dose_s, plan_s = float(peer["dose_seconds"]), float(peer["plan_seconds"])
-    _alone(_save_peers_case)
-    # Compile first: that is paid once for an installation, not for a run.
-    for case, setup in (("tg119-peer", None), ("prostate-1", _FEW)):
-        _alone(_time_search, case, setup, SearchSettings(plans=2, solves=24))
+    alone(_save_peers_case)
+    our_dose_s, entries, dose_gb = alone(_time_dose)
+    phantom = alone(_time_case, "tg119-peer")
 
-    alone = SearchSettings(refine=False)
-    searched = _alone(_time_search, "tg119-peer", None, alone)
-    refined = _alone(_time_search, "tg119-peer", None, SearchSettings())
-    our_dose_s, entries, dose_gb = _alone(_time_dose)
-    few, many = (_alone(_time_search, "prostate-1", setup, alone) for setup in (_FEW, _MANY))
-    volumes = hypervolumes([searched["set"], refined["set"]]) + hypervolumes(
-        [few["set"], many["set"]]
-    )
+    printed = subprocess.check_output([python, here / "peer_openkbp.py", CASES[patient][0]])
+    head_plan_s = float(printed.split()[-1])
+    head = alone(_time_case, patient)
 
-    print(
-        f"\npyRadPlan: dose {dose_s:.1f} s, one plan {plan_s:.1f} s, "
-        f"{len(peer['data']):,} entries, "
-        f"{peer['peak_kb'] * 1024 / 1e9:.1f} GB."
-    )
-    print(
-        f"Ours: {entries:,} entries; first plan after {searched['first']:.1f} s; gaps in Gy "
-        f"{[gap and round(gap, 3) for gap in refined['gaps_gy']]}."
-    )
-    print(f"Small {few['shape']}, hypervolume {volumes[2]:.3f}; large {many['shape']}.\n")
+    print(f"\nTG-119: {phantom}\n{patient}: {head}")
+    print(f"Entries in TG-119's matrix: ours {entries:,}, the peer's {len(peer['data']):,}.\n")
     rows = [
-        ("Search", searched["seconds"], plan_s, 0.6, searched["gb"], 2, volumes[0]),
-        ("Search and refinement", refined["seconds"], plan_s, 4, refined["gb"], 2, volumes[1]),
-        ("Influence matrix", our_dose_s, dose_s, 0.1, dose_gb, np.inf, np.nan),
-        ("Large search", many["seconds"], few["seconds"], 25, many["gb"], 4, volumes[3]),
+        (f"{patient}: search and refinement", head.whole_s, head_plan_s, 2, head.peak_gb),
+        (f"{patient}: ten acceptable plans", head.ten_plans_s, head_plan_s, 0.5, head.peak_gb),
+        ("TG-119: search and refinement", phantom.whole_s, plan_s, 1, phantom.peak_gb),
+        ("TG-119: the search", phantom.search_s, plan_s, 0.35, phantom.peak_gb),
+        ("TG-119: the influence matrix", our_dose_s, dose_s, 1 / 20, dose_gb),
     ]
-    print("| Work | Ours, s | Against, s | Ratio | At most | Peak, GB | Hypervolume |")
-    print("|---|---|---|---|---|---|---|")
-    for name, ours, theirs, most, gb, _, volume in rows:
-        print(
-            f"| {name} | {ours:.2f} | {theirs:.1f} | {ours / theirs:.3f} | {most} "
-            f"| {gb:.2f} | {volume:.3f} |"
-        )
-    return int(
-        any(ours / theirs > most or gb > room for _, ours, theirs, most, gb, room, _ in rows)
-    )
+    print("| Work | Ours, s | The peer's, s | Ratio | Limit | Peak, GB |")
+    print("|---|---|---|---|---|---|")
+    for name, ours, theirs, most, gb in rows:
+        print(f"| {name} | {ours:.2f} | {theirs:.1f} | {ours / theirs:.3f} | {most} | {gb:.2f} |")
+    return int(any(ours / theirs > most or gb > _MOST_GB for _, ours, theirs, most, gb in rows))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(*sys.argv[1:]))

@@ -28,6 +28,18 @@ def prepare(
     `mapping` takes the protocol's names to the case's; None waives a structure. `beam_model`
     takes the place of the generic beam in a matrix that is computed here.
     """
+    return with_room(bound_problem(case, protocol, mapping, setup, influence, beam_model))
+
+
+def bound_problem(
+    case: Case,
+    protocol: Protocol,
+    mapping: Mapping[str, str | None] | None = None,
+    setup: BeamSetup | None = None,
+    influence: Influence | None = None,
+    beam_model: BeamModel | None = None,
+) -> Problem:
+    """`prepare`, short of easing the default limits."""
     influence = influence or case.influence
     if influence is None:
         targets = target_voxels(protocol, case.anatomy, mapping)
@@ -35,4 +47,4 @@ def prepare(
         influence = compute_influence(case.anatomy, targets, setup or BeamSetup(), machine=beam)
     drawn = None if case.influence else case.anatomy
     bound = bind_body(protocol, influence.anatomy, mapping, drawn)
-    return with_room(Problem(influence=influence.with_points(bound.points_mm), protocol=bound))
+    return Problem(influence=influence.with_points(bound.points_mm), protocol=bound)
