@@ -12,12 +12,13 @@ import optimizer
 from benchmarks.cases import CASES
 from benchmarks.timing import Timing, alone, time_run
 from optimizer.anatomy.model import Structure
+from optimizer.case import Case
 from optimizer.preparation import bound_problem
 
 _GRID_MM, _ORGAN_MM = 3.0, 15.0
 
 
-def _with_organs(case: optimizer.Case, count: int) -> optimizer.Case:
+def _with_organs(case: Case, count: int) -> Case:
     """Add balls at random in the irradiated tissue."""
     anatomy, rng = case.anatomy, np.random.default_rng(1)
     voxels = np.setdiff1d(anatomy.body.voxels, anatomy["PTV"].voxels)

@@ -1,4 +1,4 @@
-"""Race pyRadPlan on TG-119 and a head and neck, on the same cores in one run. See docs/performance.md.
+"""Race pyRadPlan on TG-119 and a head and neck, in one run. See docs/performance.md.
 
 HMOEA_PEER_PYTHON=.peer/bin/python python -m benchmarks.speed [PATIENT]
 """

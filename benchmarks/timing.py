@@ -11,6 +11,7 @@ from multiprocessing import get_context
 from typing import Any
 
 import optimizer
+from optimizer.problem import Problem
 from optimizer.solver.refinement.room import with_room
 
 _ENOUGH = 10
@@ -45,7 +46,7 @@ def peak_gb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
-def time_run(problem: optimizer.Problem) -> Timing:
+def time_run(problem: Problem) -> Timing:
     """Time the default search of a problem whose room has not been found yet."""
     began, processor = time.perf_counter(), time.process_time()
     acceptable: set[int] = set()
