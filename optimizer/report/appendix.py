@@ -35,8 +35,10 @@ def write_beams(paper: Paper, exported: ExportedPlan) -> None:
         exported.problem.influence.beamlets.beam_count > charts.MOST_BEAMS
     )
     each = "sector of the arcs" if geometry and geometry.arcs else "beam"
+    png = charts.fluence_chart(exported)
+    paper.heading("Fluence", size=10, room_mm=20 + paper.height_mm(png))
     paper.paragraph(f"The fluence of each {each}{shown}, all on one scale.", colour=SOFT)
-    paper.picture(charts.fluence_chart(exported), f"The fluence map of each {each}")
+    paper.picture(png, f"The fluence map of each {each}")
 
 
 def _jaws(plan: DeliverablePlan, beam: int) -> list[str]:
