@@ -1,6 +1,6 @@
 """Fitting the arcs' leaves and monitor units to one plan, on the dose itself, a round at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,18 +15,21 @@ from optimizer.delivery.arcs.track import Track
 from optimizer.delivery.final import Feedback, openings_of
 from optimizer.delivery.goals import goals_for
 from optimizer.delivery.judging import DoseJudge, Shortfall
+from optimizer.dose.final import Opening
 from optimizer.dose.final.motion import STEP_DEG
 from optimizer.problem import Plan, Problem
 
 # Beside the penalty on the dose, over the square of the prescription:
-_MU_COST = 9e-4  # for as many monitor units as open fields would need
-_EDGE_COST = 9e-5  # for each mm between neighbouring tips, on average
-_TRAVEL_COST = 9e-6  # for each mm that a tip moves in an interval, on average
-_SURGE_COST = 6e-4  # for the mean squared change of the monitor units, over their mean
+_MU_COST = 2.5e-2  # for as many monitor units as open fields would need
+_EDGE_COST = 5e-4  # for each mm between neighbouring tips, on average
+_TRAVEL_COST = 5e-5  # for each mm that a tip moves in an interval, on average
+_SURGE_COST = 4e-3  # for the mean squared change of the monitor units, over their mean
 _STRAIN_COST = 1e-5  # for each mm² by which a limit of the machine is passed
 
+_MARGIN = 0.003  # of the prescription, inside each must: about what an estimate may be out by
+_SPARSE = 5  # intervals for which one stands, in an estimate of the final dose
 _STEPS = 40  # in a round
-_TIP_UNIT_MM, _MU_UNIT = 10.0, 0.25  # steps that change the dose about equally; MU over their mean
+_TIP_UNIT_MM, _MU_UNIT = 10.0, 0.15  # steps that change the dose about equally; MU over their mean
 _SCALING_ROOM = 1.03  # over the least monitor units, so that a plan can still be scaled down
 
 
@@ -48,6 +51,10 @@ class ArcFit:
         """Begin again from the ideal fluence. What the final engine has told still holds."""
         influence, protocol = self._problem.influence, self._problem.protocol
         self.judge.goals = goals_for(protocol, self.judge.ideal_gy)
+        for goal in self.judge.goals:
+            if goal.role == "must":
+                inwards_gy = goal.bound.sign * _MARGIN * protocol.prescription_gy
+                goal.bound = replace(goal.bound, dose_gy=goal.bound.dose_gy - inwards_gy)
         self.tracks = [replace(track, slowest_deg_s=slowest_deg_s) for track in self.tracks]
         target = protocol.rows[protocol.prescriptions[0].structure]
         wanted_gy = (self.judge.ideal_gy - self._feedback.offset_gy)[target].mean()
@@ -55,8 +62,7 @@ class ArcFit:
         wide_mm = np.array([-1e3, 1e3])[:, None, None]
         opened = [Motion(each.tips_mm + wide_mm, each.mu) for each in swept]
         factor, open_factor = (
-            wanted_gy / (self._by_row[target] @ self._quick(motions)[0]).mean()
-            for motions in (swept, opened)
+            wanted_gy / self._quick_gy(motions)[target].mean() for motions in (swept, opened)
         )
         self._open_mu = open_factor * sum(each.mu.sum() for each in swept)
         self._move_to([Motion(each.tips_mm, factor * each.mu) for each in swept])
@@ -65,20 +71,31 @@ class ArcFit:
         self.tracks = tracks
         self._move_to(motions)
 
-    def measure(self, step_deg: float = STEP_DEG) -> None:
+    def estimate(self) -> None:
+        """Learn what the quick dose lacks from a few of the directions, at a tenth of the cost."""
+        sparse = []
+        for own in self.motions:
+            firsts, mu = np.arange(0, len(own.mu), _SPARSE), np.zeros_like(own.mu)
+            mu[(firsts + _SPARSE // 2).clip(max=len(mu) - 1)] = np.add.reduceat(own.mu, firsts)
+            sparse.append(Motion(own.tips_mm, mu))
+        self._feedback.measure(self._openings(sparse, np.inf), self._quick_gy(sparse))
+        self._move_to(self.motions)
+
+    def measure(self) -> None:
         """Compute the final dose of the present motions, and go on from it."""
-        geometry = self._problem.influence.beamlets.geometry
-        assert geometry is not None
-        pairs = zip(self.tracks, self.motions, strict=True)
-        arcs = [track.beam(own.tips_mm, own.mu) for track, own in pairs]
-        jaws_mm = [track.jaws_mm for track in self.tracks]
-        openings = openings_of(geometry, jaws_mm, arcs=arcs, step_deg=step_deg)
-        self.dose_gy = self._feedback.measure(openings, self._quick_gy)
+        openings = self._openings(self.motions, STEP_DEG)
+        self.dose_gy = self._feedback.measure(openings, self._quick_gy(self.motions))
 
     def judged(self) -> Shortfall:
         pairs = zip(self.tracks, self.motions, strict=True)
         lowest = max(track.least_mu / motion.mu.min() for track, motion in pairs)
         return self.judge.shortfall(self.dose_gy, (1 + 1e-9) * lowest)
+
+    def has_margin(self, factor: float) -> bool:
+        """Whether the musts would probably hold in the final dose too."""
+        dose_gy = factor * self.dose_gy
+        musts = (goal.bound for goal in self.judge.goals if goal.role == "must")
+        return all(bound.excess_gy(dose_gy) <= 0 for bound in musts)
 
     def improve(self, thrift: float) -> None:
         """`thrift` is a factor on the costs of monitor units and of irregular apertures."""
@@ -114,8 +131,17 @@ class ArcFit:
             Motion(track.within_limits(own.tips_mm), own.mu.clip(_SCALING_ROOM * track.least_mu))
             for track, own in zip(self.tracks, motions, strict=True)
         ]
-        self._quick_gy = self._by_row @ self._quick(self.motions)[0]
-        self.dose_gy = np.maximum(self._quick_gy + self._feedback.offset_gy, 0)
+        self.dose_gy = np.maximum(self._quick_gy(self.motions) + self._feedback.offset_gy, 0)
+
+    def _quick_gy(self, motions: Sequence[Motion]) -> Floats:
+        return self._by_row @ self._quick(motions)[0]
+
+    def _openings(self, motions: Sequence[Motion], step_deg: float) -> Iterator[Opening]:
+        geometry = self._problem.influence.beamlets.geometry
+        assert geometry is not None
+        pairs = zip(self.tracks, motions, strict=True)
+        arcs = [track.beam(own.tips_mm, own.mu) for track, own in pairs]
+        return openings_of(geometry, [t.jaws_mm for t in self.tracks], arcs=arcs, step_deg=step_deg)
 
     def _add_upkeep(self, track: Track, motion: Motion, slope: Motion, thrift: float) -> float:
         """Return what an arc costs apart from its dose, and add the gradient of that to `slope`."""
