@@ -60,6 +60,10 @@ class Case:
     dicom: Mapping[str, str] = field(default_factory=dict, repr=False)
     warnings: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        if self.influence and self.influence.engine:  # its owner may have changed it since
+            object.__setattr__(self, "influence", replace(self.influence, engine=""))
+
     def suited(self, beam: BeamModel) -> BeamModel:
         """Return the beam with the density table that suits this CT."""
         if any(text.startswith((CT_IN_DENSITY, CT_OF_DENSITIES)) for text in self.warnings):

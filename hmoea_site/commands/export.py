@@ -86,6 +86,7 @@ def _summarise(exported: ExportedPlan, position: int) -> None:
         print(f"The {dose.label} dose {'meets' if dose.score.feasible else 'FAILS'} the protocol.")
         for text in broken_texts(dose.score):
             _warn(f"the {dose.label} dose breaks {text}.")
+    print(f"Computed by {', then by '.join(dict.fromkeys(d.engine for d in exported.doses))}.")
     for text in (*exported.machine_cautions, *(made.warnings if made else ())):
         _warn(text)
 

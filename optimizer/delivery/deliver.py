@@ -1,7 +1,6 @@
 """From an ideal fluence to segments that a collimator can deliver."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from optimizer.delivery.arcs.track import tracks_of
 from optimizer.delivery.fitting import Fit
 from optimizer.delivery.fluence import fluence_of, shares, uncounted_share
 from optimizer.delivery.judging import Trial
-from optimizer.delivery.leakage import delivered_dose_gy
 from optimizer.delivery.leaves import lay_leaves
 from optimizer.delivery.model import DeliverablePlan, Segment
 from optimizer.errors import InputError
@@ -21,6 +19,8 @@ from optimizer.problem import Plan, Problem
 _BUDGETS = (70, 105, 150, 200)  # segments; the next is tried only if the last fell short
 _MOST_FOR_OBJECTIVES = 150  # more are spent only to meet a must
 _ROUNDS = 12  # for each budget
+_MEASURED_ROUND = 3  # by then the apertures have settled enough for their final dose to be fed back
+_MENDINGS = 3
 # A budget is given up if, half way, a must and an objective miss by this much of the prescription.
 _HOPELESS = 0.032
 _NEARLY = 0.02  # of the prescription: a must broken by less may be mended by the weights alone
@@ -98,40 +98,68 @@ def _deliver_segments(
     report(0.0, "Sequencing the leaves")
     fit = Fit(problem, plan, collimator)
     apertures = fit.first_apertures(_BUDGETS[0] * 2 // 3)
-    best = fit.judge(apertures)
+    best, confirmed = fit.judge(apertures), []
     for stage, budget in enumerate(_BUDGETS):
         for number in range(_ROUNDS):
             apertures = apertures.split(budget, fit.least_weight)
             apertures = fit.improved(apertures, cooling=number / (_ROUNDS - 1))
-            trials = [best, fit.judge(apertures)]
+            trials = [fit.judge(apertures, final=number == _MEASURED_ROUND)]
+            if number == _MEASURED_ROUND:
+                confirmed.append(trials[0])
+                if not stage and not best.is_final:
+                    best = trials[0]  # the estimates before it knew nothing of the final dose
             if number >= _ROUNDS // 3 and 0 < trials[-1].worst_must < _NEARLY:
                 apertures = fit.reweighed(apertures)
                 trials.append(fit.judge(apertures))
-            best = min(trials, key=lambda trial: trial.faults)
+            best = _best_of(best, *trials)
             done = (stage * _ROUNDS + number + 1) / (len(_BUDGETS) * _ROUNDS)
             report(done, f"Fitting {len(apertures.weight)} segments to the plan")
             missing = best.worst_must + best.objective_loss
             if number == _ROUNDS // 2 - 1 and missing > _HOPELESS and budget != _BUDGETS[-1]:
                 break
-        if best.is_good_enough or (budget >= _MOST_FOR_OBJECTIVES and not best.worst_must):
+        if _ends(best, budget) and not best.is_final:
+            report(done, "Computing the final dose")
+            confirmed.append(_confirmed(fit, best))
+            best, apertures = _best_of(*confirmed), confirmed[-1].apertures
+        if _ends(best, budget):
             break
     report(1.0, "Scoring the segments")
 
     # From here on only the leaf positions and the monitor units count, as on the machine.
     segments = fit.sequencer.segments(best.apertures, fit.mu_per_weight)
     fluence = fluence_of(segments, collimator, problem.influence.beamlets) / fit.mu_per_weight
-    result = DeliverablePlan(
+    return DeliverablePlan(
         collimator=collimator,
         fractions=fit.fractions,
         segments=segments,
         jaws_mm=tuple(leaves.jaws_mm for leaves in fit.sequencer.beams),
         fluence=fluence,
-        dose_gy=np.empty(0),
-        score=plan.score,
+        dose_gy=best.dose_gy,
+        score=problem.protocol.score(best.dose_gy),
         warnings=tuple(_warnings(fit, segments, best)),
+        engine=fit.judge.feedback.engine,
     )
-    dose_gy = delivered_dose_gy(problem.influence, result)
-    return replace(result, dose_gy=dose_gy, score=problem.protocol.score(dose_gy))
+
+
+def _best_of(*trials: Trial) -> Trial:
+    return min(trials, key=lambda trial: trial.faults)
+
+
+def _ends(trial: Trial, budget: int) -> bool:
+    if budget == _BUDGETS[-1] or trial.is_good_enough:
+        return True
+    return budget >= _MOST_FOR_OBJECTIVES and not trial.worst_must
+
+
+def _confirmed(fit: Fit, estimate: Trial) -> Trial:
+    """Judge an estimate on its final dose, and weigh it again while that breaks its promise."""
+    best = last = fit.judge(estimate.apertures, final=True)
+    for _ in range(_MENDINGS):
+        if best.is_good_enough or not (estimate.is_good_enough or 0 < best.worst_must < _NEARLY):
+            break
+        last = fit.judge(fit.reweighed(last.apertures), final=True)
+        best = _best_of(best, last)
+    return best
 
 
 def _warnings(fit: Fit, segments: Sequence[Segment], trial: Trial) -> Iterator[str]:
@@ -145,8 +173,11 @@ def _warnings(fit: Fit, segments: Sequence[Segment], trial: Trial) -> Iterator[s
         yield (
             f"Leaves {collimator.leaf_width_mm:g} mm wide do not line up with beamlets "
             f"{height_mm:g} mm high. A partly covered beamlet counts by its open area, which "
-            "blurs the dose there. Plan with a beamlet height that is a multiple of the leaf width."
+            f"blurs {'the fit' if fit.judge.feedback.engine else 'the dose'} there. "
+            "Plan with a beamlet height that is a multiple of the leaf width."
         )
+    if fit.judge.feedback.engine:
+        return
     jaws_mm = [leaves.jaws_mm for leaves in fit.sequencer.beams]
     if (share := uncounted_share(segments, collimator, beamlets, jaws_mm)) > 0.005:
         yield (

@@ -31,9 +31,13 @@ class Goal:
     tightening_gy: float = 0.0  # how far inside its bound the penalty aims
     emphasis: float = 1.0  # a factor on its weight
 
-    def adjust(self, excess: float, prescription_gy: float) -> None:
-        """Aim further inside while it is broken, then weigh it more; relent when it has room."""
-        allowed = {"objective": 0.7 * TOLERANCE, "guard": TOLERANCE, "scaling": 0.0}
+    def adjust(self, excess: float, prescription_gy: float, *, yielding: bool = False) -> None:
+        """Aim further inside while it is broken, then weigh it more; relent when it has room.
+
+        While `yielding` to a broken must, an objective gives up nearly all its tolerance.
+        """
+        share = 0.85 if yielding else 0.7
+        allowed = {"objective": share * TOLERANCE, "guard": TOLERANCE, "scaling": 0.0}
         over = excess - allowed.get(self.role, -_MARGIN)
         tightening = self.tightening_gy / prescription_gy + np.clip(0.7 * over, -0.001, 0.005)
         self.tightening_gy = prescription_gy * float(np.clip(tightening, 0, _MOST_TIGHTENING))
@@ -41,6 +45,8 @@ class Goal:
             self.emphasis = min(
                 self.emphasis * 1.5 ** min(over / _MARGIN, 1), _MOST_EMPHASIS[self.role]
             )
+        elif yielding and self.role == "objective" and over < 0:
+            self.emphasis = max(self.emphasis / 1.5 ** min(-over / _MARGIN, 1), 1.0)
 
 
 def goals_for(protocol: BoundProtocol, ideal_gy: Floats) -> list[Goal]:

@@ -72,14 +72,14 @@ class DoseJudge:
         protocol = self._problem.protocol
         factor = max(protocol.scale_factor(dose_gy), lowest)
         scaled_gy = factor * dose_gy
+        verdicts = zip(self._ideal_score.criteria, protocol.score(scaled_gy).criteria, strict=True)
+        lost = [now.priority for ideal, now in verdicts if ideal.met and not now.met]
         worst = {"must": 1e-9, "objective": 0.0}
         for goal in self.goals:
             excess_gy = goal.bound.excess_gy(dose_gy if goal.role == "scaling" else scaled_gy)
             excess = excess_gy / protocol.prescription_gy
             worst[goal.role] = max(worst.get(goal.role, 0.0), excess)
-            goal.adjust(excess, protocol.prescription_gy)
-        verdicts = zip(self._ideal_score.criteria, protocol.score(scaled_gy).criteria, strict=True)
-        lost = [now.priority for ideal, now in verdicts if ideal.met and not now.met]
+            goal.adjust(excess, protocol.prescription_gy, yielding="must" in lost)
         return Shortfall(
             factor=factor,
             worst_must=worst["must"] if "must" in lost else 0.0,

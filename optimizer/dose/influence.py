@@ -35,6 +35,10 @@ class Influence:
     engine: str = ""  # which of ours gave the matrix; blank for an imported one
 
     @property
+    def engine_text(self) -> str:
+        return self.engine or "the case's own influence matrix"
+
+    @property
     def structure_rows(self) -> dict[str, Indices]:
         """The matrix rows of each structure's voxels."""
         return self.anatomy.body_rows

@@ -72,6 +72,7 @@ class PlanDose:
     fluence: Floats
     dose_gy: Floats  # by row of the matrix
     score: Score
+    engine: str = ""  # in words
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -110,11 +111,19 @@ class ExportedPlan:
         """The ideal dose, then the deliverable one if there is one."""
         influence, plan, made = self.problem.influence, self.plan, self.deliverable
         dose_gy = influence.dose_gy(plan.fluence)
-        ideal = PlanDose(label="ideal", fluence=plan.fluence, dose_gy=dose_gy, score=plan.score)
+        engine = influence.engine_text
+        ideal = PlanDose(
+            label="ideal", fluence=plan.fluence, dose_gy=dose_gy, score=plan.score, engine=engine
+        )
         if made is None:
             return (ideal,)
-        label, dose_gy = self.deliverable_label, made.dose_gy
-        return ideal, PlanDose(label=label, fluence=made.fluence, dose_gy=dose_gy, score=made.score)
+        return ideal, PlanDose(
+            label=self.deliverable_label,
+            fluence=made.fluence,
+            dose_gy=made.dose_gy,
+            score=made.score,
+            engine=made.engine or engine,
+        )
 
     @cached_property
     def clinic_gy(self) -> Floats | None:

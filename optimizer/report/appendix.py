@@ -109,7 +109,8 @@ def write_provenance(paper: Paper, exported: ExportedPlan) -> None:
         isocentre = _numbers(geometry.isocentre_mm, digits=10)
         facts += [
             ("Grid setting", f"{setup.grid_mm:g} mm" if setup.grid_mm else "default"),
-            ("Dose", f"pencil beam, {model.name} version {model.version}"),
+            ("Dose", "; ".join(f"{dose.label}: {dose.engine}" for dose in exported.doses)),
+            ("Beam model", f"{model.name} version {model.version}"),
             ("CT density table", machine_facts(origin.machine)["CT density table"]),
             ("Arcs", "; ".join(map(str, geometry.arcs))),
             (

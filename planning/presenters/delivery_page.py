@@ -29,6 +29,7 @@ def comparison(exported: ExportedPlan) -> dict[str, Any]:
     shown: dict[str, Any] = {
         "labels": [dose.label for dose in doses],
         "warnings": [*exported.machine_cautions, *(plan.warnings if plan else ())],
+        "engines": [dose.engine for dose in doses],
         "chosen": exported.decision and exported.called(exported.decision.plan_name),
         "criteria": [
             {"limit": own[0], "marks": goal_marks(own[0]), "cells": [_cell(each) for each in own]}

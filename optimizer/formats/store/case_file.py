@@ -87,7 +87,7 @@ def read_case(path: Place | IO[bytes], *, with_influence: bool = True) -> Case:
         return Case(
             anatomy=_get_anatomy(data["anatomy"], "anatomy", store),
             source=str(data["source"]),
-            influence=get_influence(influence, store, engine="") if influence else None,
+            influence=get_influence(influence, store) if influence else None,
             reference=reference,
             source_plan=plan,
             treatment=treatment,
@@ -257,10 +257,7 @@ def put_influence(influence: Influence, arrays: _Json) -> _Json:
     }
 
 
-def get_influence(
-    data: _Json, store: Store, *, may_be_empty: bool = False, engine: str = PENCIL_BEAM
-) -> Influence:
-    """`engine` is that of a file from before engines were named."""
+def get_influence(data: _Json, store: Store, *, may_be_empty: bool = False) -> Influence:
     anatomy = _get_anatomy(data["anatomy"], "influence", store)
     beam, row, column = np.ascontiguousarray(store.array("influence/beamlets", "iu").T)
     geometry = None
@@ -285,7 +282,7 @@ def get_influence(
     _require(isinstance(machine, BeamModel), "its beam model is malformed")
     return Influence(
         machine=machine,
-        engine=str(data.get("engine", engine)),
+        engine=str(data.get("engine", PENCIL_BEAM)),
         anatomy=anatomy,
         matrix=matrix,
         beamlets=beamlets,

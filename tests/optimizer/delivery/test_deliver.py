@@ -9,9 +9,11 @@ from optimizer.delivery.deliver import check_deliverable, deliver, why_undeliver
 from optimizer.delivery.leakage import delivered_dose_gy
 from optimizer.dose.beams import BeamSetup
 from optimizer.dose.engine import influence_of
+from optimizer.dose.final import Opening, final_dose_gy
 from optimizer.dose.layout import open_fields
 from optimizer.errors import InputError
 from optimizer.formats.protocols.loading import parse_protocol
+from optimizer.machine.beam_model import load_beam_model
 from optimizer.machine.collimator import Collimator
 from optimizer.preparation import prepare
 from tests.support.by_hand import (
@@ -81,15 +83,51 @@ def test_the_dose_is_that_of_the_leaf_positions_and_monitor_units(problem, deliv
             mu += shown * segment.mu * np.where(opened, 1, 0.01) / 2
     unsampled = influence_of(problem.influence.anatomy, wide, sample_scatter=False)
 
-    dose_gy = delivered_dose_gy(problem.influence, delivered)
+    dose_gy = delivered_dose_gy(problem.influence, dataclasses.replace(delivered, engine=""))
 
     error_gy = dose_gy - unsampled.matrix @ (39 * mu / 100)
     ptv = problem.influence.structure_rows["PTV"]
     assert np.abs(error_gy).max() < 0.02 * 78
     assert np.abs(error_gy[ptv]).max() < 0.005 * 78
     assert abs(error_gy[dose_gy > 5].mean()) < 0.02  # leaving out leakage would show here
-    assert delivered.score.objectives[0] == dose_gy[ptv].max()
-    assert np.mean(dose_gy[ptv] >= 78) >= 0.95
+    # In a pelvis the final dose is all but the pencil beam's.
+    assert delivered.dose_gy[ptv] == pytest.approx(dose_gy[ptv], rel=0.03)
+
+
+def test_the_final_dose_is_the_one_that_is_scored(problem, delivered):
+    ptv = problem.influence.structure_rows["PTV"]
+    geometry = problem.influence.beamlets.geometry
+    openings = [
+        Opening(
+            gantry_deg=geometry.gantry_deg[segment.beam],
+            isocentre_mm=geometry.isocentre_mm,
+            left_mm=segment.left_mm,
+            right_mm=segment.right_mm,
+            jaws_mm=delivered.jaws_mm[segment.beam],
+            mu=39 * segment.mu,
+        )
+        for segment in delivered.segments
+    ]
+
+    dose_gy = final_dose_gy(problem.influence.anatomy, openings, load_beam_model(), Collimator())
+
+    assert delivered.engine == "collapsed cone"
+    assert delivered.dose_gy[: len(dose_gy)] == pytest.approx(dose_gy, abs=1e-3)
+    assert delivered.score.objectives[0] == delivered.dose_gy[ptv].max()
+    assert np.mean(delivered.dose_gy[ptv] >= 78) >= 0.95
+
+
+def test_a_case_on_its_own_matrix_stays_on_it(problem, plan):
+    own = problem.influence.with_points(np.empty((0, 3)))
+    case = Case(anatomy=own.anatomy, source="arrays", influence=own)
+    problem = prepare(case, parse_protocol(PROTOCOL))
+
+    made = deliver(problem, problem.plan_from(plan.fluence))
+
+    assert made.engine == ""
+    # All that the matrix lacks is 1 % through the corners of the jaws.
+    rest_gy = made.dose_gy - problem.influence.matrix @ made.fluence
+    assert -1e-3 < rest_gy.min() < rest_gy.max() < 0.02 * 78
 
 
 def test_the_same_plan_gives_the_same_segments(problem, plan, delivered):
