@@ -28,7 +28,8 @@ _DEPTHS_MM = (np.arange(127) / KNOTS_PER_ROOT_MM) ** 2
 _SHRINKS = LEAST_SHRINK + SHRINK_STEP * np.arange(41)
 _SLAB_MM = 10.0
 _SLABS_MM = np.arange(_SLAB_MM / 2, 1100.0, _SLAB_MM)
-_ROUND_MM = (0.6, 1.2, 2.1, 3.8, 7.5, 15.0, 32.0, 70.0, 160.0)
+# Placed by least squares over four beams. A gap shows as a ripple of the output with field size.
+_ROUND_MM = (0.65, 1.6, 2.6, 3.8, 10.5, 21.0, 40.0, 90.0, 125.0)
 _OVAL_MM = ((0.6, 1.5), (1.5, 0.6), (3.8, 2.1))
 _PIXEL_MM2 = 0.2  # the variance that the fluence's pixels add
 _FREQUENCIES = np.r_[0.0, np.geomspace(0.003, 2.0, 27)]  # radians a mm

@@ -24,10 +24,11 @@ def failures(checks):
     return [check for check, mark in zip(checks, marks, strict=True) if abs(check.worst) > mark]
 
 
-def test_two_fields_left_out_of_the_public_scans_are_given_within_the_marks(shared):
+@pytest.mark.parametrize("sides_mm", [(20, 150), (120, 250)], ids=str)
+def test_two_fields_left_out_of_the_public_scans_are_given_within_the_marks(shared, sides_mm):
     scans = load_scans([shared / "data/beam-6mv-w2cad"], 6)
 
-    small, large = left_out(scans, 6, (20, 150))
+    small, large = left_out(scans, 6, sides_mm)
 
     assert len(small) == len(large) == 6
     assert failures(small) + failures(large) == []
