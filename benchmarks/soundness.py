@@ -21,7 +21,6 @@ import optimizer
 from benchmarks.attack import gain_pct
 from benchmarks.cases import RESULTS, problem_of
 from optimizer.delivery.deliver import deliver
-from optimizer.delivery.leakage import delivered_dose_gy
 
 PROSTATES = ("prostate-1", "prostate-2", "eclipse", "alderson", "alderson-chhip")
 FOLDER = RESULTS / "soundness"
@@ -111,7 +110,7 @@ def sequenced(problem, geometry, plan):
         "segments": len(made.segments),
         "mu": made.mu,
         "wishes": wishes(made.score),
-        "fall_off_pct": geometry.fall_off_pct(delivered_dose_gy(problem.influence, made)),
+        "fall_off_pct": geometry.fall_off_pct(made.dose_gy),
     }
 
 

@@ -1,5 +1,6 @@
 """The fourth stage: take the search's plans to the front, reach its ends, and fill it evenly."""
 
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
@@ -16,7 +17,7 @@ from optimizer.evolution.settings import SearchSettings
 from optimizer.evolution.spreading import Spreader, balanced
 from optimizer.solver.refinement.refine import Refiner
 
-_AT_ONCE = 4  # plans refined before the gaps in the set are looked at again
+_AT_ONCE = 4  # plans under way; fixed, so that the set is the same on any number of cores
 _TRIES_PER_PLAN = 1.4  # plans gain unequally, so one may come to beat or to match another
 _LOOK_S = 0.25  # between looks at which plan is open
 
@@ -81,35 +82,44 @@ class RefinementStage:
 
         spreader = Spreader(evaluator, [one for one in front if one is not first])
         tries = round(_TRIES_PER_PLAN * self._most) - len(tasks)
-        while (count := min(self._most - len(self._done), _AT_ONCE, tries)) > 0:
-            needed = len(self._done) < self._settings.plans
-            if not (batch := spreader.next(self._done, count, needed=needed)):
+        queue: deque[Future[Individual]] = deque()
+        while True:
+            # Topped up before it runs dry, so that no core waits for the slowest plan of a batch.
+            count = min(min(self._most - len(self._done), _AT_ONCE) - len(queue), tries)
+            if count > 0 and len(queue) <= _AT_ONCE // 2:
+                needed = len(self._done) < self._settings.plans
+                batch = spreader.next(self._done, count, needed=needed)
+                tries -= len(batch)
+                queue.extend(self._begin(self._pool, (one, None)) for one in batch)
+            if not queue:
                 return
-            tries -= len(batch)
-            yield from self._refine([(one, None) for one in batch])
+            yield from self._admit(queue.popleft())
 
     def _refine(self, tasks: Sequence[_Task]) -> Iterator[Event]:
-        solve = self._settings.solves
         yield from self._show_wanted()
         for future in [self._begin(self._pool, task) for task in tasks]:
-            while not future.done():
-                wait([future, self._unshown or future], _LOOK_S, FIRST_COMPLETED)
-                yield from self._show_wanted()
-            one, wanted = future.result(), self._wanted()
-            ids = [member.plan.id for member in self._waiting]
-            leaving = []
-            if one.plan.id in ids:
-                del self._waiting[ids.index(one.plan.id)]
-            else:
-                if self._waiting and len(self._waiting) + len(self._done) >= self._most:
-                    spared = len(ids) > 1 and ids[-1] == wanted
-                    leaving.append(self._waiting.pop(-2 if spared else -1))
-                yield Admitted(solve=solve, plan=one.plan)
-            yield Refined(solve=solve, plan=one.plan)
-            front = front_of([*self._done, one])
-            leaving += [member for member in (*self._done, one) if member not in front]
-            self._done = front
-            yield from (Eliminated(solve=solve, plan_id=member.plan.id) for member in leaving)
+            yield from self._admit(future)
+
+    def _admit(self, future: Future[Individual]) -> Iterator[Event]:
+        solve = self._settings.solves
+        while not future.done():
+            wait([future, self._unshown or future], _LOOK_S, FIRST_COMPLETED)
+            yield from self._show_wanted()
+        one, wanted = future.result(), self._wanted()
+        ids = [member.plan.id for member in self._waiting]
+        leaving = []
+        if one.plan.id in ids:
+            del self._waiting[ids.index(one.plan.id)]
+        else:
+            if self._waiting and len(self._waiting) + len(self._done) >= self._most:
+                spared = len(ids) > 1 and ids[-1] == wanted
+                leaving.append(self._waiting.pop(-2 if spared else -1))
+            yield Admitted(solve=solve, plan=one.plan)
+        yield Refined(solve=solve, plan=one.plan)
+        front = front_of([*self._done, one])
+        leaving += [member for member in (*self._done, one) if member not in front]
+        self._done = front
+        yield from (Eliminated(solve=solve, plan_id=member.plan.id) for member in leaving)
 
     def _begin(self, pool: ThreadPoolExecutor, task: _Task) -> Future[Individual]:
         if (key := (task[0].plan.id, task[1])) not in self._begun:

@@ -26,6 +26,7 @@ _BARRIER, _CONSTRAINTS = 1e-2, 6000  # the first round's μ, summed over so many
 _ROUNDS, _STEPS, _STEPS_UNSEEN, _CUT_STEPS = 20, 15, 3, 8
 _SETTLED, _SURPRISE = 0.1, 0.3  # over that sum: what a step, and voxels that join, may still gain
 _MANY_BEAMLETS = 1000  # from which a closer bound is not worth its time
+_FEWEST, _COUNTED = 1500, 0.3  # constraints that μ is then summed over, and of those carried
 
 
 class _Care(NamedTuple):
@@ -37,7 +38,7 @@ class _Care(NamedTuple):
 
 
 _USUAL = _Care(error=0.1, steps=12, damping=20.0, exact=False, by_blocks=True)
-_FOR_A_CUT = _Care(error=1e-3, steps=50, damping=0.0, exact=True, by_blocks=True)
+_FOR_A_CUT = _Care(error=1e-3, steps=40, damping=0.0, exact=True, by_blocks=True)
 _FOR_A_HARD_CUT = _FOR_A_CUT._replace(steps=20, by_blocks=False)
 
 
@@ -94,7 +95,7 @@ class Multipliers:
         constraints, falls, hard = self._constraints, self.falls, False
         cuts: list[Cut] = []
         for _ in range(_CUT_STEPS):
-            hard = hard or bool(cuts and cuts[-1].gap(falls) > 5 * gap)
+            hard = hard or (len(cuts) > 1 and cuts[-1].gap(falls) > 5 * gap)
             end, _ = self._step(_FOR_A_HARD_CUT if hard else _FOR_A_CUT)
             # The foreseen pulls balance the reward at the end of the whole step, not only nearly.
             cuts.append(constraints.cut(end, constraints.at(end), self._foreseen))
@@ -143,12 +144,20 @@ class Multipliers:
         self._stiffness[self._constraints.dense] *= _DENSE
         self._stiffness[self._constraints.roughness] = _ROUGHNESS * self._voxel_stiffness
 
+    @property
+    def _each_barrier(self) -> float:
+        """A higher barrier gives up a little dose, and makes each Newton step easier to solve."""
+        if self._n < _MANY_BEAMLETS:
+            return self._barrier / _CONSTRAINTS
+        counted = _COUNTED * (len(self._multipliers) - self._n)
+        return self._barrier / min(max(counted, _FEWEST), _CONSTRAINTS)
+
     def _at(self, y: Floats) -> Floats:
         return self._constraints.at(y) + MARGIN * self._constraints.margin
 
     def _pull(self, values: Floats) -> Floats:
         u = self._multipliers + self._stiffness * values
-        soft = self._stiffness * (self._barrier / _CONSTRAINTS)
+        soft = self._stiffness * self._each_barrier
         far = np.sqrt(u * u + 4 * soft) + np.abs(u)
         return np.where(u > 0, far / 2, 2 * soft / far)  # the same, without cancelling
 
@@ -156,7 +165,7 @@ class Multipliers:
         """Take a Newton step, as far as it pays. Return its whole end, and what that promised."""
         constraints, pull = self._constraints, self._pull(self._values)
         # A constraint that the last step ran into is already curved for, as in primal-dual methods.
-        slack = self._barrier / _CONSTRAINTS / pull
+        slack = self._each_barrier / pull
         weights = 1 / (slack / np.maximum(pull, self._foreseen) + 1 / self._stiffness)
         damped = weights.copy()
         damped[: self._n] += care.damping * max(self._barrier, self._promised) / self._n
