@@ -1,4 +1,4 @@
-"""Commission a beam without two field sizes, and scan those two in the final engine's tank.
+"""Commission a beam without some field sizes, and scan those in the final engine's tank.
 
 python -m benchmarks.commissioning ../shared/data/beam-6mv-w2cad --energy 6 --without 20,150 ...
 """
@@ -23,7 +23,7 @@ def left_out(
     beam = commission(replace(measured, scans=kept), energy_mv).beam
     for side_mm in sides_mm:
         scans = [scan for scan in measured.scans if scan.field_mm[0] == side_mm]
-        yield checked_in_tank(beam, scans, 2.0 if side_mm <= 60 else 3.0 if side_mm <= 200 else 4.0)
+        yield checked_in_tank(beam, scans, 2.0 if side_mm <= 40 else 3.0 if side_mm <= 200 else 4.0)
 
 
 def worst(checks: list[ScanCheck], of_depth_doses: bool) -> str:

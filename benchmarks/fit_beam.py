@@ -4,10 +4,8 @@ python -m benchmarks.fit_beam ../shared/data/beam-6mv/6mv_ssd900.csv [--write]
 """
 
 import argparse
-import csv
 import dataclasses
 import json
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +13,7 @@ from scipy.optimize import least_squares
 
 from optimizer.arrays import Floats
 from optimizer.dose.water import water_dose_gy
+from optimizer.formats.scans.loading import load_scans
 from optimizer.machine import beam_model
 from optimizer.machine.beam_model import BeamModel, Gaussian
 
@@ -22,20 +21,19 @@ VERSION = 2  # raise it with every change to the fit: reports print it
 SURFACE_MM, ISOCENTRE_MM = 900.0, 1000.0
 # A generic scanner: water-like up to soft tissue, then bone, which holds fewer electrons per HU.
 DENSITY_BY_HU = ((-1000.0, 0.0), (0.0, 1.0), (100.0, 1.07), (1000.0, 1.55), (3000.0, 2.6))
+_CURVES = {"depth dose": "pdd", "crossplane": "crossplane_profile", "inplane": "inplane_profile"}
 
 Scans = dict[tuple[float, str, float], Floats]
 
 
 def read_scans(path: Path) -> Scans:
     """Return (position, per cent) rows by field, curve and depth, which is 0 for a depth dose."""
-    points = defaultdict(list)
-    with path.open(newline="") as file:
-        for row in csv.DictReader(file):
-            depth_mm, offset_mm = float(row["depth_mm"]), float(row["offset_mm"])
-            level, position = (0.0, depth_mm) if row["curve"] == "pdd" else (depth_mm, offset_mm)
-            key = (float(row["field_mm"]), row["curve"], level)
-            points[key].append((position, float(row["percent"])))
-    return {key: np.array(sorted(rows)) for key, rows in points.items()}
+    return {
+        (scan.field_mm[0], _CURVES[scan.curve], scan.depth_mm): np.c_[
+            scan.position_mm, scan.reading
+        ]
+        for scan in load_scans([path], 6).scans
+    }
 
 
 def model_from(values: Floats) -> BeamModel:

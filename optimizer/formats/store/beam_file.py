@@ -57,6 +57,7 @@ def _check(beam: BeamModel) -> None:
         dose_gy = water_dose_gy(beam, 400.0, np.array([[150.0, 0.0, 100.0]]), 900.0)
     numbers = np.r_[kernel[..., 0].sum(axis=1), kernel[..., 1:].ravel(), dose_gy, beam.energy_mv]
     is_sound = np.isfinite(numbers).all() and numbers.min() > 0 and beam.density(np.zeros(1)) > 0
-    if not (is_sound and kernel.shape[1] == PARTS and beam.name.strip()):
+    is_named = beam.name.strip() and beam.name.isprintable()
+    if not (is_sound and is_named and kernel.shape[1] == PARTS):
         raise ValueError("Its dose is unsound.")
     "".join(beam.cautions)

@@ -4,6 +4,9 @@ import pytest
 
 from hmoea_site.cli import main
 from optimizer import read_beam
+from optimizer.errors import InputError
+from optimizer.formats.store.beam_file import save_beam
+from optimizer.machine.beam_model import load_beam_model
 from tests.support.other_beams import EIGHTEEN, scan_table
 
 
@@ -37,3 +40,21 @@ def test_a_slip_is_refused_and_writes_over_nothing(scans, tmp_path, capsys, opti
 
     assert said in capsys.readouterr().err
     assert (tmp_path / "scans.csv").read_text().startswith("SSD")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [
+        ('"format": 1', '"format": 2', "Upgrade hmoea"),
+        ('"Generic 6 MV"', r'"6 MV\u0000"', "not a whole beam model"),
+        ('"reference_gy": 0.8', '"reference_gy": -0.8', "not a whole beam model"),
+        ('"hmoea beam",', "", "not a whole beam model"),
+    ],
+)
+def test_a_beams_file_that_was_edited_or_is_newer_is_refused(tmp_path, old, new, said):
+    save_beam(load_beam_model(), path := tmp_path / "beam")
+    assert read_beam(path) == load_beam_model()
+    path.write_text(path.read_text().replace(old, new))
+
+    with pytest.raises(InputError, match=said):
+        read_beam(path)

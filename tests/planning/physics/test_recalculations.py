@@ -4,6 +4,8 @@ from dataclasses import replace
 import pydicom
 import pytest
 from axe_playwright_python.sync_playwright import Axe
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.core.management import call_command
 from playwright.sync_api import expect
 
 from optimizer.case import ReferenceDose, SourcePlan
@@ -11,11 +13,14 @@ from optimizer.machine.machine import Machine
 from optimizer.recalculation.plan import recalculate
 from planning import storage
 from planning.jobs import job_queue, recalculating
-from planning.models import AuditEntry, Recalculation
+from planning.models import AuditEntry, BeamFit, MachineVersion, Recalculation
 from planning.services import erasure, machines
+from planning.services.backup import restore_backup, write_backup
+from planning.services.commissioning import queue_fit
 from planning.services.recalculation import queue_recalculation
 from tests.support.clinic_plan import case_with, field, plan_of
 from tests.support.machines import TEN_MV
+from tests.support.other_beams import TEN_FFF, scan_table
 
 
 def planned(beam):
@@ -80,3 +85,26 @@ def test_erasing_the_case_takes_the_dose_too(
         erasure.erase_case(admin, row)
 
     assert not storage.path(job.file).exists() and not Recalculation.objects.exists()
+
+
+def test_a_backup_holds_machines_fits_and_recalculations(
+    transactional_db, admin, team, make_case, settings, tmp_path
+):
+    linac = machines.create(admin, team, Machine(name="Linac 2", beams=(TEN_MV,)))
+    job = queue_recalculation(admin, make_case(planned(field())), linac)
+    job_queue.work_off()
+    scans = SimpleUploadedFile("scans.csv", scan_table(TEN_FFF, (100,), (100,)).encode())
+    queue_fit(admin, linac, scans=[scans], energy_mv=10)
+
+    def stored():
+        rows = [each.objects.values().get() for each in (MachineVersion, BeamFit, Recalculation)]
+        return rows, storage.path(job.file).read_bytes()
+
+    before = stored()
+    write_backup(tmp_path / "backup.zip")
+    call_command("flush", interactive=False, verbosity=0)
+    settings.MEDIA_ROOT = tmp_path / "files"
+
+    restore_backup(tmp_path / "backup.zip")
+
+    assert stored() == before
