@@ -114,10 +114,46 @@ def _c_shape() -> Anatomy:
     return Anatomy(grid=grid, structures=structures, ct_hu=ct_hu)
 
 
+def _lung() -> Anatomy:
+    """A tumour 20 mm across in the right lung, with 10 mm of lung between its PTV and the wall."""
+    grid, x, y, z = _centred_grid((56, 74, 112))
+
+    def oval(
+        centre_mm: tuple[float, float], radii_mm: tuple[float, float], power: float = 2
+    ) -> Mask:
+        u, v = (np.abs((at - c) / r) for at, c, r in zip((x, y), centre_mm, radii_mm, strict=True))
+        return np.broadcast_to(u**power + v**power <= 1, grid.shape)
+
+    body, ribcage, chest = (oval((0, 0), (162 - mm, 105 - mm), 2.4) for mm in (0, 16, 24))
+    heart = (x - 18) ** 2 / 56**2 + (y + 26) ** 2 / 46**2 + (z + 42) ** 2 / 50**2 <= 1
+    spine, cord, oesophagus = (oval((0, at), (r, r)) for at, r in ((52, 22), (68, 5), (20, 7)))
+    away_mm = np.sqrt((x + 103.5) ** 2 + (y - 22.5) ** 2 + (z - 1.5) ** 2)
+    gtv, ptv = away_mm <= 10, away_mm <= 15
+    lungs = chest & (np.abs(x) > 24) & ~heart & ~gtv
+    wall = oval((0, 0), (158, 101), 2.4) & ~chest & (x < -24)
+
+    ct_hu = np.where(body, 20.0, -1000.0).astype(np.float32)
+    ct_hu[lungs] = -740.0
+    ct_hu[spine | (ribcage & ~chest & ((z + 0.25 * y) % 27 < 12))] = 400.0
+    ct_hu[oval((0, 68), (8, 8))] = 20.0
+    structures = (
+        _structure("PTV", ptv, "target"),
+        _structure("GTV", gtv, "target"),
+        _structure("Lungs", lungs),
+        _structure("ChestWall", wall),
+        _structure("Heart", heart),
+        _structure("Esophagus", oesophagus & ~heart),
+        _structure("SpinalCord", cord),
+        _structure("Body", body, "body"),
+    )
+    return Anatomy(grid=grid, structures=structures, ct_hu=ct_hu)
+
+
 _DEMOS: dict[str, Callable[[], Anatomy]] = {
     "prostate-1": lambda: _prostate(_LARGE),
     "prostate-2": lambda: _prostate(_SMALL),
     "c-shape": _c_shape,
+    "lung": _lung,
 }
 DEMO_NAMES = tuple(_DEMOS)
 

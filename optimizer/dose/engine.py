@@ -6,7 +6,8 @@ in Jeleń, Söhn and Alber (2005), Phys Med Biol 50, 1747. With the kernel of `m
     D = (SAD / r)² · horn · Σk Ak(d) · [Φ(x₂/σxk) − Φ(x₁/σxk)] · [Φ(y₂/σyk) − Φ(y₁/σyk)]
 
 where r is the distance from the source, d the radiological depth, Φ the normal distribution, and
-x₁, x₂, y₁, y₂ the beamlet's edges from the voxel. Density enters through d alone.
+x₁, x₂, y₁, y₂ the beamlet's edges from the voxel. Density enters through d alone, unless a target
+lies in lung or air: see correction.py.
 """
 
 import os
@@ -22,15 +23,18 @@ from optimizer.anatomy.resample import DEFAULT_GRID_MM, on_dose_grid
 from optimizer.arrays import Floats, Indices
 from optimizer.dose.axes import beam_axes, beams_eye_view
 from optimizer.dose.beams import BeamGeometry, Beamlets, BeamSetup
+from optimizer.dose.correction import engines_differ, nearby_densities, scale_to_final_dose
 from optimizer.dose.depth import electron_densities, radiological_depth_mm
-from optimizer.dose.influence import PENCIL_BEAM, Influence
-from optimizer.dose.layout import check_setup, cover_target
+from optimizer.dose.influence import CORRECTED_PENCIL_BEAM, PENCIL_BEAM, Influence
+from optimizer.dose.layout import check_setup, check_voxels, cover_target
 from optimizer.dose.pencil import DEPTH_STEP_MM, PARTS, REACH_MM, Fields, fill_rows
 from optimizer.errors import InputError
 from optimizer.machine.beam_model import BeamModel, load_beam_model
 
-ENGINE_VERSION = 2  # raise it whenever the same case, beams and machine would give another matrix
-MAX_VOXELS = 4_000_000
+# Raise it whenever the same case, beams and machine would give another matrix. A corrected one
+# depends on the final dose too.
+ENGINE_VERSION = 3
+UNCORRECTED_VERSION = 2  # its matrices are still those that `correct=False` gives
 MAX_ENTRIES = 500_000_000
 
 _MU_PER_FLUENCE = 100.0
@@ -50,8 +54,12 @@ def compute_influence(
     progress: Progress | None = None,
     *,
     machine: BeamModel | None = None,
+    correct: bool = True,
 ) -> Influence:
-    """Return the matrix of beams that cover `target_voxels`, which are on the anatomy's grid."""
+    """Return the matrix of beams that cover `target_voxels`, which are on the anatomy's grid.
+
+    With `correct`, it is brought to the final dose if the targets lie partly in lung or air.
+    """
     check_setup(setup)
     # Judged from the body's volume first, since resampling to a very fine grid is slow.
     spacing_mm = np.maximum(anatomy.grid.spacing_mm, DEFAULT_GRID_MM)
@@ -62,8 +70,17 @@ def compute_influence(
     grid = resampled.grid
     steps = (anatomy.grid.centres_mm(target_voxels) - grid.origin_mm) / grid.spacing_mm
     nearest = np.ravel_multi_index(np.rint(steps).astype(int).T[::-1], grid.shape, mode="clip")
+    machine, densities = machine or load_beam_model(), None
+    if correct:
+        nearby = nearby_densities(resampled, machine)
+        densities = nearby if engines_differ(resampled, nearby, nearest) else None
     return influence_of(
-        resampled, beamlets, machine=machine, target_voxels=nearest, progress=progress
+        resampled,
+        beamlets,
+        machine=machine,
+        target_voxels=nearest,
+        progress=progress,
+        densities=densities,
     )
 
 
@@ -75,22 +92,29 @@ def influence_of(
     target_voxels: Indices | None = None,
     progress: Progress | None = None,
     sample_scatter: bool = True,
+    densities: Floats | None = None,
 ) -> Influence:
     """Return the matrix of given beamlets, for an anatomy that is on the dose grid already.
 
     Without `sample_scatter` the matrix is close to dense: that serves to measure the sampling.
+    Given the `densities` round the body's voxels, it is corrected.
     """
     machine = machine or load_beam_model()
     quantum = _quanta(anatomy, target_voxels) * np.float32(1.0 if sample_scatter else 1e-4)
-    matrix = _matrix(anatomy, beamlets, machine, quantum, progress)
-    return Influence(
+    matrix = _matrix(anatomy, beamlets, machine, quantum, progress, densities)
+    influence = Influence(
         anatomy=anatomy,
         matrix=matrix,
         beamlets=beamlets,
         machine=machine,
         mu_per_fluence=_MU_PER_FLUENCE,
-        engine=PENCIL_BEAM,
+        engine=PENCIL_BEAM if densities is None else CORRECTED_PENCIL_BEAM,
     )
+    if densities is not None:
+        if progress:
+            progress(1.0, "Correcting the dose for lung and air")
+        scale_to_final_dose(influence)
+    return influence
 
 
 def open_beam_doses(anatomy: Anatomy, beamlets: Beamlets, machine: BeamModel) -> Floats:
@@ -109,6 +133,7 @@ def _matrix(
     machine: BeamModel,
     quantum: Floats,
     progress: Progress | None,
+    densities: Floats | None = None,
 ) -> csr_array:
     geometry, body = beamlets.geometry, anatomy.body.voxels
     if geometry is None:
@@ -128,7 +153,10 @@ def _matrix(
     depth_mm = np.full((len(fields.axes), len(body)), -1.0, np.float32)
     strengths = _strengths(fields, beamlets, machine).astype(np.float32)
     lengths = np.zeros(len(body), np.int32)
+    nearby = np.ones(len(body), np.float32) if densities is None else densities
     chunk_rows = max(_CHUNK_ENTRIES // len(beamlets), 1)
+
+    by_row = offsets_mm, depth_mm, quantum, nearby
 
     def trace(beam: int) -> None:
         axes, distance_mm = fields.axes[beam], geometry.source_axis_mm
@@ -148,9 +176,7 @@ def _matrix(
         room = chunk_rows * len(beamlets) + 1  # pages that are never written cost nothing
         data, indices = np.empty(room, np.float32), np.empty(room, np.int32)
         last = min(first + chunk_rows, len(body))
-        used = fill_rows(
-            fields, kernel, offsets_mm, depth_mm, quantum, first, last, data, indices, lengths
-        )
+        used = fill_rows(fields, kernel, *by_row, first, last, data, indices, lengths)
         data.resize(used, refcheck=False)
         indices.resize(used, refcheck=False)
         if machine.off_axis or machine.output_factors:
@@ -174,14 +200,6 @@ def _matrix(
     finally:
         pool.shutdown(cancel_futures=True)
     return _join(pieces, lengths, len(beamlets))
-
-
-def check_voxels(count: int) -> None:
-    if count > MAX_VOXELS:
-        raise InputError(
-            f"The body has about {count:,} voxels on the dose grid, and the limit is "
-            f"{MAX_VOXELS:,}. Choose a coarser grid."
-        )
 
 
 def _cores() -> int:

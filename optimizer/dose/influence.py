@@ -35,6 +35,10 @@ class Influence:
     engine: str = ""  # which of ours gave the matrix; blank for an imported one
 
     @property
+    def is_corrected(self) -> bool:
+        return self.engine == CORRECTED_PENCIL_BEAM
+
+    @property
     def engine_text(self) -> str:
         return self.engine or "the case's own influence matrix"
 

@@ -15,12 +15,21 @@ from optimizer.errors import InputError
 
 MAX_BEAMS = 72
 MAX_BEAMLETS = 12_000
+MAX_VOXELS = 4_000_000
 _BEAMLET_RANGE_MM = (2.0, 50.0)
 _GRID_RANGE_MM = (0.5, 20.0)
 _HALF_FIELD_MM = 200.0
 _MARGIN_MM = 5.0  # round each target voxel's centre, so that the penumbra falls outside it
 
 _Point = tuple[float, float, float]
+
+
+def check_voxels(count: int) -> None:
+    if count > MAX_VOXELS:
+        raise InputError(
+            f"The body has about {count:,} voxels on the dose grid, and the limit is "
+            f"{MAX_VOXELS:,}. Choose a coarser grid."
+        )
 
 
 def check_setup(setup: BeamSetup) -> None:

@@ -21,6 +21,10 @@ PARTS = 4  # Gaussians in the kernel; a constant, so that their loops unroll
 DEPTH_STEP_MM = 0.5
 REACH_MM = 100.0  # a voxel further than this outside a beam's rectangle gets nothing from it
 
+# In light tissue, up to this share of the narrowest Gaussian moves to the next, whose electrons
+# stray this far in water and further in proportion. Both are rough: correction.py mends the rest.
+_STRAYING, _STRAY_MM, _LIGHTEST = 0.6, 2.5, 0.15
+
 _CDF_SIGMAS, _CDF_STEPS = 5, 2048
 _CDF = ndtr(np.arange(2 * _CDF_SIGMAS * _CDF_STEPS + 1) / _CDF_STEPS - _CDF_SIGMAS)
 _CDF = ((_CDF - _CDF[0]) / (_CDF[-1] - _CDF[0])).astype(np.float32)
@@ -59,6 +63,7 @@ def fill_rows(
     offsets_mm: Floats,
     depth_mm: Floats,
     quantum: Floats,
+    density: Floats,
     first_row: int,
     last_row: int,
     data: Floats,
@@ -69,6 +74,7 @@ def fill_rows(
 
     `kernel` is the beam model's, at every `DEPTH_STEP_MM`. `depth_mm` is [beam, row], negative
     out of reach. `quantum` is each row's, as a share of the dose in a very broad beam.
+    `density` is that round each row's voxel, and widens the kernel where it is below 1.
     """
     along = np.empty((PARTS, fields.counts[:, 0].max() + 1), np.float32)
     across = np.empty((PARTS, fields.counts[:, 1].max() + 1), np.float32)
@@ -82,6 +88,9 @@ def fill_rows(
     for row in range(first_row, last_row):
         row_start = used
         x, y, z = offsets_mm[row, 0], offsets_mm[row, 1], offsets_mm[row, 2]
+        light = min(max(density[row], _LIGHTEST), 1.0)
+        strayed = _STRAYING * (1 - light)
+        wider_mm2 = _STRAY_MM**2 * (1 / light**2 - 1)
         for beam in range(len(axes)):
             if depth_mm[beam, row] < 0:
                 continue
@@ -103,6 +112,11 @@ def fill_rows(
                 amplitude[k] = strength * (low_gy + (place - level) * (high_gy - low_gy))
                 broad_gy += amplitude[k]
                 sigma_x, sigma_y = shrink * kernel[level, k, 1], shrink * kernel[level, k, 2]
+                if k == 1 and strayed:
+                    amplitude[1] += strayed * amplitude[0]
+                    amplitude[0] *= 1 - strayed
+                    sigma_x = np.sqrt(sigma_x**2 + wider_mm2)
+                    sigma_y = np.sqrt(sigma_y**2 + wider_mm2)
                 _edges(along[k], corner_mm[beam, 0] - u, width_mm, counts[beam, 0], sigma_x)
                 _edges(across[k], corner_mm[beam, 1] - v, height_mm, counts[beam, 1], sigma_y)
 

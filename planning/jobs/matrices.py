@@ -66,7 +66,8 @@ def last_used(name: str) -> float:
 
 def can_be_computed_again(name: str, runs: Sequence[Run]) -> bool:
     """Whether this version would make the matrix that these runs share."""
-    return any(_is_released(run) or name == _name(run) for run in runs)
+    versions = engine.ENGINE_VERSION, engine.UNCORRECTED_VERSION
+    return any(_is_released(run) or name in (_name(run, v) for v in versions) for run in runs)
 
 
 def _computed(run: Run, progress: Progress) -> Influence:
@@ -77,9 +78,9 @@ def _computed(run: Run, progress: Progress) -> Influence:
     if any(map(_is_released, sharers)):
         made = influence_as_released(anatomy, protocol_of(run), run.mapping, run.setup, progress)
     else:
-        machine = kept.machine if kept else _beam(run)
+        machine, correct = (kept.machine, kept.is_corrected) if kept else (_beam(run), True)
         made = engine.compute_influence(
-            anatomy, _targets(run), run.setup, progress, machine=machine
+            anatomy, _targets(run), run.setup, progress, machine=machine, correct=correct
         )
     if kept and not kept.are_given_by(made):
         raise InputError(
@@ -101,9 +102,9 @@ def _beam(run: Run) -> BeamModel:
     return case_of(run).suited(machine_of(run).beam())
 
 
-def _name(run: Run) -> str:
+def _name(run: Run, version: int | None = None) -> str:
     """Name a matrix for all that shapes it. The targets count, as the beamlets cover them."""
-    shaping = (run.case_file, run.setup, engine.ENGINE_VERSION, _beam(run))
+    shaping = (run.case_file, run.setup, version or engine.ENGINE_VERSION, _beam(run))
     digest = hashlib.sha256(repr(shaping).encode())
     digest.update(np.asarray(_targets(run), np.int64).tobytes())
     return f"influence/{digest.hexdigest()[:32]}.npz"

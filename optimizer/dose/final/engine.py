@@ -14,13 +14,13 @@ from optimizer.anatomy.model import Anatomy
 from optimizer.arrays import Floats, Indices
 from optimizer.dose.axes import beam_axes, beams_eye_view
 from optimizer.dose.depth import electron_densities, radiological_depth_mm
-from optimizer.dose.engine import check_voxels
 from optimizer.dose.final.cones import MOMENTS
 from optimizer.dose.final.kernels import Spread, point_kernel
 from optimizer.dose.final.openings import Opening, fields_of
 from optimizer.dose.final.release import release
 from optimizer.dose.final.source import source_of
 from optimizer.dose.final.transport import transported
+from optimizer.dose.layout import check_voxels
 from optimizer.dose.pencil import REACH_MM
 from optimizer.machine.beam_model import SOURCE_AXIS_MM, BeamModel
 from optimizer.machine.collimator import Collimator

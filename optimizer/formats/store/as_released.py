@@ -42,7 +42,8 @@ def influence_as_released(
 ) -> Influence:
     """Compute the release's matrix, which has one row for each voxel of the body."""
     targets = target_voxels(protocol, anatomy, mapping)
-    return compute_influence(anatomy, targets, setup, progress, machine=released_beam_model())
+    beam = released_beam_model()
+    return compute_influence(anatomy, targets, setup, progress, machine=beam, correct=False)
 
 
 def delivered_dose_as_released(influence: Influence, plan: DeliverablePlan) -> Floats:

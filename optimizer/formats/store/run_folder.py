@@ -97,7 +97,9 @@ class RunFolder:
         if not isinstance(kept, KeptDoses):
             return self.problem
         targets = target_voxels(run.protocol, run.case.anatomy, run.mapping)
-        influence = compute_influence(run.case.anatomy, targets, run.setup, machine=kept.machine)
+        influence = compute_influence(
+            run.case.anatomy, targets, run.setup, machine=kept.machine, correct=kept.is_corrected
+        )
         influence = influence.with_points(kept.points_mm)
         if not kept.are_given_by(influence):
             raise InputError(

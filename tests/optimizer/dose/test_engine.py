@@ -7,7 +7,7 @@ from scipy.ndimage import map_coordinates
 
 from optimizer.anatomy.grid import Grid
 from optimizer.anatomy.model import Anatomy, Structure
-from optimizer.dose import engine
+from optimizer.dose import engine, layout
 from optimizer.dose.beams import BeamSetup
 from optimizer.dose.engine import compute_influence, influence_of
 from optimizer.dose.layout import open_fields
@@ -244,9 +244,9 @@ def test_impossible_beams_are_refused(ball, setup, message):
         compute_influence(ball, ball["PTV"].voxels, setup)
 
 
-@pytest.mark.parametrize(("limit", "word"), [("MAX_VOXELS", "voxels"), ("MAX_ENTRIES", "entries")])
-def test_a_case_past_a_size_limit_is_refused(ball, monkeypatch, limit, word):
-    monkeypatch.setattr(engine, limit, 1000)
+@pytest.mark.parametrize(("module", "word"), [(layout, "voxels"), (engine, "entries")])
+def test_a_case_past_a_size_limit_is_refused(ball, monkeypatch, module, word):
+    monkeypatch.setattr(module, f"MAX_{word.upper()}", 1000)
 
     with pytest.raises(InputError, match=word):
         compute_influence(ball, ball["PTV"].voxels, BeamSetup())
