@@ -7,7 +7,7 @@ not be convex, so each blend is rescaled and judged again.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy.optimize import nnls
@@ -16,7 +16,7 @@ from optimizer.arrays import Floats
 from optimizer.errors import InputError
 from optimizer.protocol.metrics import Dmax
 from optimizer.protocol.model import Limit, Objective
-from optimizer.protocol.scoring import BoundProtocol
+from optimizer.protocol.scoring import BoundProtocol, Score
 from optimizer.solver.fluence.mending import Mix
 
 _MOST_RESCALING = 1.04  # beyond it a blend may be left unmended, and is then marked as failing
@@ -57,6 +57,7 @@ class Blender:
         goals: tuple[Objective | Limit, ...] = (*protocol.objectives, *limits)
         self._rows = self._cut.rows_judging(goals)
         self._judged_gy = np.array([dose_gy[self._rows] for dose_gy in self._doses_gy], float)
+        self._peaks = _cut_to_peaks(protocol, self._doses_gy)
         self._judged = lru_cache(64)(self._judge)  # a slider starts from where it last ended
         self.corners = np.array([self.objectives(unit) for unit in np.eye(len(doses_gy))])
 
@@ -88,13 +89,31 @@ class Blender:
         dose_gy *= factor
         return dose_gy, factor
 
+    def score(self, dose_gy: Floats) -> Score:
+        """Score a dose that `dose_gy` gave, just as the protocol would."""
+        return self._peaks.score(dose_gy)
+
+
+def _only_capped(protocol: BoundProtocol) -> set[str]:
+    others = {objective.structure for objective in protocol.objectives} | {protocol.body}
+    others |= {x.structure for x in protocol.limits if not (x.metric == Dmax() and x.is_upper)}
+    return protocol.rows.keys() - others
+
+
+def _cut_to_peaks(protocol: BoundProtocol, doses_gy: Sequence[Floats]) -> BoundProtocol:
+    """Keep, of each region that has nothing but a cap, the rows that can be a blend's hottest."""
+    most_gy, least_gy = reduce(np.maximum, doses_gy), reduce(np.minimum, doses_gy)
+    peaks = dict(protocol.extreme_rows)
+    for name in _only_capped(protocol):
+        rows = peaks.get(name, protocol.rows[name])
+        peaks[name] = rows[most_gy[rows] >= least_gy[rows].max()]
+    return replace(protocol, extreme_rows=peaks)
+
 
 def _cut_to_hot_rows(protocol: BoundProtocol, doses_gy: Sequence[Floats]) -> BoundProtocol:
     """Keep, of each region that has nothing but a cap, the rows where a blend could pass it."""
-    others = {objective.structure for objective in protocol.objectives} | {protocol.body}
-    others |= {x.structure for x in protocol.limits if not (x.metric == Dmax() and x.is_upper)}
-    hottest_gy, rows = np.max(doses_gy, axis=0), dict(protocol.rows)
-    for name in rows.keys() - others:
+    hottest_gy, rows = reduce(np.maximum, doses_gy), dict(protocol.rows)
+    for name in _only_capped(protocol):
         caps_gy = [limit.bound for limit in protocol.limits if limit.structure == name]
         own_gy = hottest_gy[rows[name]]
         rows[name] = rows[name][own_gy >= min([own_gy.max(), *caps_gy]) / _MOST_RESCALING]

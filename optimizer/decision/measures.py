@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from optimizer.arrays import Floats, Indices
+from optimizer.arrays import Floats, Indices, at_rows
 from optimizer.decision.plan_statistics import conformity
 from optimizer.decision.shown import Shown, once_for_a_problem, spoken, structures_shown
 from optimizer.decision.spots import FAR_MM, Spots, spots_in
@@ -101,7 +101,7 @@ def _of_structure(protocol: BoundProtocol, shown: Shown) -> Iterator[Measure]:
 
 
 def _value(metric: Metric, rows: Indices, row_cc: float, dose_gy: Floats) -> float:
-    return metric.value(dose_gy[rows], row_cc)
+    return metric.value(at_rows(dose_gy, rows), row_cc)
 
 
 def _beyond(spots: Spots, distance_mm: float, dose_gy: Floats) -> float:

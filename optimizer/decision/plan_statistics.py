@@ -12,7 +12,7 @@ from optimizer.decision.spots import spots_in
 from optimizer.dose.beams import Beamlets
 from optimizer.problem import Problem
 from optimizer.protocol.bounds import Sample
-from optimizer.protocol.dvh import cumulative_dvh
+from optimizer.protocol.dvh import cumulative_dvhs
 from optimizer.protocol.indices import REFERENCE_ISODOSE, PaddickConformity, homogeneity_index
 from optimizer.protocol.metrics import Dmean, Dmin
 from optimizer.protocol.scoring import BoundProtocol
@@ -108,8 +108,6 @@ def dvh_json(problem: Problem, dose_gy: Floats) -> dict[str, Any]:
     least_gy = max(problem.protocol.prescription_gy, float(dose_gy.max()) / 2.0) / _DVH_STEPS
     power = 10.0 ** math.floor(math.log10(least_gy))
     step_gy = round(next(k * power for k in (1, 2, 2.5, 5, 10) if k * power >= least_gy), 12)
-    curves = {
-        shown.name: cumulative_dvh(dose_gy[shown.rows], step_gy).round(3).tolist()
-        for shown in structures_shown(problem)
-    }
-    return {"step_gy": step_gy, "volume_pct": curves}
+    rows = {shown.name: shown.rows for shown in structures_shown(problem)}
+    curves = (curve.round(3).tolist() for curve in cumulative_dvhs(dose_gy, rows.values(), step_gy))
+    return {"step_gy": step_gy, "volume_pct": dict(zip(rows, curves, strict=True))}

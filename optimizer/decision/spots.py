@@ -1,6 +1,7 @@
 """Hot and cold spots: how much, and where. The distances are those of the default limits."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from optimizer.protocol.defaults import FALL_OFF
 from optimizer.protocol.metrics import Dmin
 
 FAR_MM = 20.0
+_PROBE_EVERY = 61  # voxels
 _SHALLOW_MM = 15.0  # nearer the skin than this is worth saying
 # Towards each axis's negative end, and its positive.
 _WAYS = (("right of", "left of"), ("in front of", "behind"), ("below", "above"))
@@ -50,6 +52,7 @@ class Spots:
         self._beyond_mm[self._inside] = -1.0
         shares = np.interp(self._beyond_mm, margins_mm, [FALL_OFF[mm] for mm in margins_mm], np.inf)
         self._usual_gy = (protocol.prescription_gy * shares).astype(np.float32)
+        self._place = lru_cache(256)(self._describe)  # blends near each other share their spots
 
     def hottest(self, dose_gy: Floats) -> Spot:
         return self._hot(dose_gy, int(self._of_voxels(dose_gy).argmax()))
@@ -60,9 +63,12 @@ class Spots:
         return None if row is None else self._hot(dose_gy, row)
 
     def row_of_hottest_beyond(self, dose_gy: Floats, distance_mm: float = 0.0) -> int | None:
-        beyond = self._beyond_mm >= distance_mm
-        row = int(np.where(beyond, self._of_voxels(dose_gy), -1.0).argmax())
-        return row if beyond[row] else None
+        voxels_gy = self._of_voxels(dose_gy)
+        # A few voxels give a dose that the hottest must reach, and that rules out most others.
+        probed_gy = voxels_gy[::_PROBE_EVERY][self._beyond_mm[::_PROBE_EVERY] >= distance_mm]
+        rows = np.flatnonzero(voxels_gy >= probed_gy.max(initial=-1.0))
+        rows = rows[self._beyond_mm[rows] >= distance_mm]
+        return int(rows[voxels_gy[rows].argmax()]) if len(rows) else None
 
     def most_out_of_place(self, dose_gy: Floats) -> tuple[Spot, float]:
         """Return the voxel that is furthest above the usual for its distance, and that dose."""
@@ -92,7 +98,7 @@ class Spots:
                 place += f", {100 * dose_gy[row] / own_gy:.0f}% of its own {own_gy:g} Gy"
         return Spot(dose_gy=float(dose_gy[row]), pct=pct, row=row, place=place)
 
-    def _place(self, row: int) -> str:
+    def _describe(self, row: int) -> str:
         voxel = self._voxels[row : row + 1]
         organs = [s.name for s in self._organs if _holds(self._anatomy[s.outline].voxels, voxel[0])]
         if self._beyond_mm[row] < 0:

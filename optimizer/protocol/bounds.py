@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from optimizer.arrays import Floats, Indices
+from optimizer.arrays import Floats, Indices, at_rows
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -19,7 +19,7 @@ class Sample:
 
     @cached_property
     def dose_gy(self) -> Floats:
-        return self.all_gy[self.rows]
+        return at_rows(self.all_gy, self.rows)
 
 
 def geud_gy(dose_gy: Floats, a: float) -> float:

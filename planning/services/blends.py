@@ -8,6 +8,7 @@ import numpy as np
 from optimizer.arrays import Floats
 from optimizer.decision.blending import shares_of
 from optimizer.decision.navigation import navigate
+from optimizer.protocol.scoring import Score
 from planning.models import Plan, Run, User
 from planning.services.doses import palette_of, plan_named
 from planning.services.plans import fluence_of, save_blend
@@ -26,6 +27,7 @@ class Draft:
     scale: float
     dose_gy: Floats
     fluence: Floats
+    score: Score
 
 
 def draft(
@@ -56,6 +58,7 @@ def draft(
         scale=scale,
         dose_gy=dose_gy,
         fluence=scale * shares @ palette.fluences,
+        score=blender.score(dose_gy),
     )
 
 

@@ -40,9 +40,8 @@ def figures_of(run: Run, row: Plan) -> dict[str, Any]:
 
 
 def draft_json(run: Run, blend: Draft) -> dict[str, Any]:
-    score = problem_of(run).protocol.score(blend.dose_gy)
     return {
-        **_scored(run, blend.dose_gy, score),
+        **_scored(run, blend.dose_gy, blend.score),
         "figures": _figures(run, blend.dose_gy, blend.fluence, clinic_dose(run)),
         "name": DRAFT_NAME,
         "label": DRAFT_NAME,

@@ -12,6 +12,7 @@ from optimizer.dose.influence import Influence
 from optimizer.errors import InputError
 from optimizer.formats.protocols.loading import parse_protocol
 from optimizer.preparation import prepare
+from optimizer.protocol.binding import bind_anatomy
 
 PROTOCOL = """structure,goal
 PTV,prescribe 60 Gy in 30 fractions
@@ -61,6 +62,25 @@ def test_blending_doses_gives_the_rescaled_dose_and_its_objectives(problem):
     assert dose_gy == pytest.approx(np.array([61, 63, 37.5, 12.5]) * 60 / 61)
     assert blender.objectives(np.array([0.75, 0.25])) == pytest.approx([63 * 60 / 61, 25 * 60 / 61])
     assert blender.corners == pytest.approx(np.array([[64, 25], [64, 25]]))
+
+
+def test_a_blend_is_judged_by_its_own_hottest_voxel_which_need_be_no_plans_hottest():
+    doses_gy = np.array([[60.0, 60.0, 30.0, 0.0, 25.0], [60.0, 60.0, 0.0, 30.0, 25.0]])
+    structures = (
+        Structure(name="Body", kind="body", voxels=np.arange(5)),
+        Structure(name="PTV", kind="target", voxels=np.array([0, 1])),
+        Structure(name="Cord", voxels=np.array([2, 3, 4])),
+    )
+    grid = Grid(shape=(1, 1, 5), spacing_mm=(10, 10, 10), origin_mm=(0, 0, 0))
+    text = "PTV,prescribe 60 Gy\nPTV,minimize Dmax\nCord,Dmax <= 45 Gy\ndefaults,off"
+    protocol = bind_anatomy(parse_protocol(text), Anatomy(grid=grid, structures=structures))
+    blender = Blender(protocol, list(doses_gy))
+
+    for share, cord_gy in ((0.5, 25.0), (0.9, 27.0), (0.0, 30.0)):
+        score = blender.score(blender.dose_gy(np.array([share, 1 - share]))[0])
+        assert [c.value for c in score.criteria if c.structure == "Cord"] == [
+            pytest.approx(cord_gy)
+        ]
 
 
 def test_the_shares_of_a_rescaled_blend_are_recovered_from_its_fluence():
