@@ -5,6 +5,8 @@ import os
 import socket
 
 import uvicorn
+from django.template.loader import get_template
+from django.urls import reverse
 
 from hmoea_site import startup
 from hmoea_site.commands._network import LOOPBACK, add_port_option, listen_on
@@ -22,6 +24,7 @@ def run(args: argparse.Namespace) -> int:
     from hmoea_site.first_start import ensure_admin
 
     ensure_admin()
+    _load_pages()
     listener = listen_on(args.host, args.port)
     # Without this, each small answer on a kept connection waits 40 ms for an acknowledgement.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -37,3 +40,9 @@ def run(args: argparse.Namespace) -> int:
     )
     uvicorn.Server(config).run([listener])
     return 0
+
+
+def _load_pages() -> None:
+    """Django would leave importing the views and the template engine to the first visitor."""
+    reverse("planning:worklist")
+    get_template("base.html")

@@ -34,6 +34,9 @@ class ContentSecurityPolicyMiddleware(MiddlewareMixin):
 
 
 class AccessMiddleware(MiddlewareMixin):
+    # It is the innermost, so those round it then run in one thread, not each with a trip there.
+    async_capable = False
+
     def process_view(
         self, request: HttpRequest, view: Callable[..., Any], args: Any, kwargs: Any
     ) -> HttpResponse | None:

@@ -55,7 +55,7 @@ def dvh_traces(page, **meta):
     page.locator("#dvh-plot .main-svg").first.wait_for()
     settle(page)
     traces = page.evaluate(
-        "['plot', 'curves'].flatMap(id => document.getElementById(`dvh-${id}`).data)"
+        "[...document.querySelectorAll('#dvh-plot, .dvh-layer')].flatMap(node => node.data ?? [])"
     )
     return [trace for trace in traces if trace["meta"].items() >= meta.items()]
 

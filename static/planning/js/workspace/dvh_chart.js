@@ -9,6 +9,8 @@ const DASHES = { solid: "solid", dashed: "6px,4px", dotted: "2px,3px", hovered: 
 const BAND_POINTS = 130;
 const OPTIONS = { displayModeBar: false, doubleClick: false, showTips: false };
 const node = $("dvh-plot");
+// Plotly redraws a whole plot for any change, so the curves that change have clear ones of their own, on top.
+const LAYERS = [[$("dvh-others"), ["dashed", "hovered"]], [$("dvh-curves"), ["solid"]]];
 let scene, unit = "%", zoom = null, stressed = null, cursor_gy = null, onToggle, wired;
 
 const shown = () => scene.curves.filter(({ name }) => !scene.hidden.includes(name));
@@ -36,7 +38,7 @@ function lines(curve, { label, dash, dvh }) {
   if (!volumes) return [];
   const width = { solid: 2.2, hovered: 5 }[dash] ?? 1.7;
   const trace = {
-    mode: "lines", x0: 0, dx: dvh.step_gy, y: unit === "%" ? volumes : volumes.map((volume) => volume * perCent(curve)),
+    mode: "lines", hoverinfo: "skip", x0: 0, dx: dvh.step_gy, y: unit === "%" ? volumes : volumes.map((volume) => volume * perCent(curve)),
     opacity: (stressed && stressed !== curve.name ? 0.1 : 1) * (dash === "hovered" ? 0.35 : 1),
     line: { color: curve.colour, width: curve.role === "part" ? width / 2 : width, dash: DASHES[dash] },
     name: literal(`${curve.name}, ${label}`), meta: { structure: curve.name, dose: label, dash },
@@ -81,10 +83,9 @@ function limitMarks() {
   };
 }
 
-const isStill = ({ dash }) => dash === "dotted";
+const dosesIn = (...dashes) => scene.doses.filter(({ dash }) => dashes.includes(dash));
 const curvesOf = (doses) => doses.toReversed().flatMap((dose) => shown().flatMap((curve) => lines(curve, dose)));
-const ground = () => [...(scene.band?.length > 1 ? shown().map(band) : []), limitMarks(), ...curvesOf(scene.doses.filter(isStill))];
-const moving = () => curvesOf(scene.doses.filter((dose) => !isStill(dose)));
+const ground = () => [...(scene.band?.length > 1 ? shown().map(band) : []), limitMarks(), ...curvesOf(dosesIn("dotted"))];
 
 function layout(visible) {
   const { x, y } = ranges();
@@ -95,13 +96,19 @@ function layout(visible) {
   };
 }
 
-/** Plotly redraws a whole plot for any change, so the curves that follow a slider have a clear one of their own, on top. */
+function plotLayer(layer, doses) {
+  if (!doses.length && !layer.data?.length) return;
+  const frame = layout(false);
+  const inputs = [JSON.stringify([frame, scene.hidden, stressed]), scene.curves, ...doses.flatMap(({ label, dash, dvh }) => [label, dash, dvh])];
+  if (stale(layer, ...inputs)) Plotly.react(layer, curvesOf(doses), frame, { staticPlot: true });
+}
+
 function plot() {
   if (!scene || !sizeOf(node.parentNode).width) return;
   if (!window.Plotly) return void loadPlotly().then(plot, (error) => fill($("dvh-state"), failure(error, plot)));
-  const dvhs = [...(scene.band ?? []), ...scene.doses.filter(isStill).map(({ dvh }) => dvh)];
+  const dvhs = [...(scene.band ?? []), ...dosesIn("dotted").map(({ dvh }) => dvh)];
   if (stale(node, JSON.stringify([layout(true), scene.limits, scene.hidden, stressed]), scene.curves, ...dvhs)) Plotly.react(node, ground(), layout(true), OPTIONS);
-  Plotly.react($("dvh-curves"), moving(), layout(false), { staticPlot: true });
+  for (const [layer, dashes] of LAYERS) plotLayer(layer, dosesIn(...dashes));
   fill($("dvh-state"));
   node.dataset.doses = scene.doses.map(({ label }) => label);
   $("dvh-reset").hidden = !zoom;
@@ -113,7 +120,7 @@ function plot() {
 }
 
 function download() {
-  const data = [...ground(), ...moving()];
+  const data = [...ground(), ...LAYERS.flatMap(([, dashes]) => curvesOf(dosesIn(...dashes)))];
   const size = { width: 1200, height: Math.max(700, 20 * data.filter((trace) => trace.showlegend !== false).length + 100) };
   const whole = { ...layout(true), ...size, showlegend: true, font: font(14), margin: { l: 70, r: 20, t: 20, b: 60 } };
   Plotly.downloadImage({ data, layout: whole }, { format: "png", filename: "dvh", ...size });
@@ -171,7 +178,7 @@ function drawKeys() {
 /** Show a scene, or without one a node that says why not. */
 export function showDvh(next, instead) {
   scene = next;
-  node.hidden = $("dvh-curves").hidden = $("dvh-tools").hidden = !scene;
+  for (const part of [node, $("dvh-tools"), ...LAYERS.map(([layer]) => layer)]) part.hidden = !scene;
   if (!scene) return fill($("dvh-state"), instead);
   if (scene.hidden.includes(stressed)) stressed = null;
   if (!window.Plotly) fill($("dvh-state"), el("p", { class: "loading" }, "Drawing"));

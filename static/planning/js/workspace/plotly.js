@@ -1,14 +1,17 @@
-// Plotly is large, so it loads after the rest of a page is drawn.
+// Plotly is large, so a page starts to load it at once and draws the rest without waiting for it.
 
 let loading;
 
 export const loadPlotly = () => (loading ??= new Promise((resolve, reject) => {
-  const onerror = () => {
+  const script = document.getElementById("plotly-source");
+  const settle = () => {
+    if (window.Plotly) return resolve();
     loading = undefined;
     reject(new Error("The chart could not be loaded. Check the network connection."));
   };
-  const src = document.getElementById("plotly-source").href;
-  requestAnimationFrame(() => setTimeout(() => document.head.append(Object.assign(document.createElement("script"), { src, onload: resolve, onerror }))));
+  if (window.Plotly) resolve();
+  else if (document.readyState === "complete") document.head.append(Object.assign(document.createElement("script"), { src: script.src, onload: settle, onerror: settle }));
+  else for (const target of [script, window]) target.addEventListener("load", settle, { once: true });
 }));
 
 /** Plotly reads tags, entities and %{fields} in its labels. */

@@ -13,7 +13,7 @@ export const PLANES = {
 export const WASH = [0.1, 1.1];
 const FINER = 2; // wash pixels along a voxel
 
-/** Return the dose in a plane, as [row × width + column], of a sum of volumes. */
+/** Return the dose in a plane, as [row × width + column], of a sum of volumes, and each row's highest. */
 export function cut(terms, grid, plane, step) {
   const { across, down, normal } = PLANES[plane];
   const strides = [1, grid.size[0], grid.size[0] * grid.size[1]];
@@ -26,7 +26,8 @@ export function cut(terms, grid, plane, step) {
       for (let column = 0; column < width; column++) dose_gy[row * width + column] += gy * volume.levels[first + column * strides[across]];
     }
   }
-  return { width, height, dose_gy };
+  const peaks_gy = Array.from({ length: height }, (_, row) => Math.max.apply(null, dose_gy.subarray(row * width, (row + 1) * width)));
+  return { width, height, dose_gy, peaks_gy };
 }
 
 const contextOf = (canvas) => canvas.getContext("2d", { willReadFrequently: true });
@@ -49,11 +50,12 @@ export function ctPicture({ size: [width, height], grey }) {
   });
 }
 
-function washPicture({ width, height, dose_gy }, { difference, full_gy }) {
+function washPicture({ width, height, dose_gy, peaks_gy }, { difference, full_gy }) {
   const [columns, rows] = [(width - 1) * FINER + 1, (height - 1) * FINER + 1];
   return picture(columns, rows, (data) => {
     for (let row = 0; row < rows; row++) {
       const v = Math.min(Math.floor(row / FINER), height - 2);
+      if (!difference && Math.max(peaks_gy[v], peaks_gy[v + 1]) / full_gy < WASH[0]) continue;
       const t = row / FINER - v;
       for (let column = 0; column < columns; column++) {
         const u = Math.min(Math.floor(column / FINER), width - 2);
@@ -73,13 +75,15 @@ function washPicture({ width, height, dose_gy }, { difference, full_gy }) {
 }
 
 /** Marching squares, in voxels. */
-function isodose({ width, height, dose_gy }, level_gy) {
+function isodose({ width, height, dose_gy, peaks_gy }, level_gy) {
   const path = new Path2D();
   for (let v = 0; v < height - 1; v++) {
+    if (peaks_gy[v] < level_gy && peaks_gy[v + 1] < level_gy) continue;
     for (let u = 0; u < width - 1; u++) {
       const k = v * width + u;
-      const [a, b, c, d] = [dose_gy[k] - level_gy, dose_gy[k + 1] - level_gy, dose_gy[k + width + 1] - level_gy, dose_gy[k + width] - level_gy];
-      if (a < 0 === b < 0 && b < 0 === c < 0 && c < 0 === d < 0) continue;
+      const under = dose_gy[k] < level_gy;
+      if (under === dose_gy[k + 1] < level_gy && under === dose_gy[k + width] < level_gy && under === dose_gy[k + width + 1] < level_gy) continue;
+      const [a, b, c, d] = [k, k + 1, k + width + 1, k + width].map((corner) => dose_gy[corner] - level_gy);
       const crossings = [
         a < 0 !== b < 0 && [u + a / (a - b), v], b < 0 !== c < 0 && [u + 1, v + b / (b - c)],
         c < 0 !== d < 0 && [u + d / (d - c), v + 1], d < 0 !== a < 0 && [u, v + a / (a - d)],
