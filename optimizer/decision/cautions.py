@@ -3,7 +3,7 @@
 The levels are those of the default limits, and hold here whether or not a run used those.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,6 +13,7 @@ from optimizer.decision.spots import spots_in
 from optimizer.problem import Problem
 from optimizer.protocol.defaults import COVERAGE
 from optimizer.protocol.metrics import Dmax, Dmean, DoseAtVolume
+from optimizer.protocol.scoring import Criterion
 
 # As shares of the prescription. They are our own choice.
 _SLACK = 0.005  # so that a plan that sits on a default limit raises nothing
@@ -34,6 +35,17 @@ def cautions(problem: Problem, dose_gy: Floats, clinic_gy: Floats | None) -> lis
         *(() if clinic_gy is None else _unnamed(problem, dose_gy, clinic_gy)),
         *(Caution("eased", text) for text in problem.protocol.easings),
     ]
+
+
+def reservations(criteria: Sequence[Criterion]) -> str:
+    """Return what must follow "meets the protocol", such as ", with 2 wishes missed"."""
+    counts = {
+        ("wish", "wishes", "missed"): sum(c.met is False for c in criteria if c.priority == "wish"),
+        ("default", "defaults", "eased"): sum(c.eased_from is not None for c in criteria),
+        ("goal", "goals", "not applied"): sum(not c.applied for c in criteria),
+    }
+    parts = [f"{n} {one if n == 1 else many} {how}" for (one, many, how), n in counts.items() if n]
+    return f", with {', '.join(parts)}" if parts else ""
 
 
 def _hot(problem: Problem, dose_gy: Floats) -> Iterator[Caution]:

@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
+from optimizer.decision.cautions import reservations
 from optimizer.decision.glossary import beam_text, explained
 from optimizer.decision.labels import is_blend_name
 from optimizer.decision.plan_words import words_for
@@ -18,7 +19,7 @@ from optimizer.formats.exported_plan import (
     verdict_text,
 )
 from optimizer.protocol.model import Limit, Objective
-from optimizer.protocol.scoring import Criterion, Score
+from optimizer.protocol.scoring import Criterion
 from optimizer.report import charts
 from optimizer.report.appendix import write_beams, write_provenance
 from optimizer.report.findings import write_cautions, write_spots, write_structures
@@ -73,7 +74,7 @@ def _write_summary(paper: Paper, exported: ExportedPlan) -> None:
                 broken[_BROKEN_IN_BANNER:] = [f"and {more} more in the scorecard"]
             paper.banner(f"✕ {name} FAILS the protocol: {'; '.join(broken)}", BAD)
         else:
-            text = f"✓ {name} meets the protocol{_reservations(dose.score)}."
+            text = f"✓ {name} meets the protocol{reservations(dose.score.criteria)}."
             paper.paragraph(text, size=10, colour=GOOD, bold=True)
     write_cautions(paper, exported)
     if not exported.deliverable:
@@ -101,16 +102,6 @@ def _write_summary(paper: Paper, exported: ExportedPlan) -> None:
 def _words(exported: ExportedPlan) -> dict[str, str]:
     scores = {name: plan.score for name, plan in exported.plans.items() if not is_blend_name(name)}
     return words_for(exported.problem.protocol, scores).words
-
-
-def _reservations(score: Score) -> str:
-    counts = {
-        "wishes missed": sum(c.met is False for c in score.criteria),
-        "defaults eased": sum(c.eased_from is not None for c in score.criteria),
-        "goals not applied": sum(not c.applied for c in score.criteria),
-    }
-    parts = [f"{what}: {count}" for what, count in counts.items() if count]
-    return f" ({'; '.join(parts)})" if parts else ""
 
 
 def _write_decision(paper: Paper, exported: ExportedPlan) -> None:

@@ -8,7 +8,7 @@ from django.db.models import QuerySet
 
 from optimizer.errors import InputError
 from planning.models import Plan, Run, Selection
-from planning.presenters.cautions import caution_texts
+from planning.presenters.cautions import caution_texts, shortfalls
 from planning.presenters.workspace.layout import layout_of
 from planning.presenters.workspace.plan_figures import figures_of
 from planning.services.machines import machine_of, offer_of
@@ -26,6 +26,10 @@ class Side:
     selection: Selection | None
     words: dict[str, str]  # by a plan's name
     cautions: list[str]
+
+    @property
+    def reservations(self) -> str:
+        return str(shortfalls(self.plan)["reservations"])
 
     @property
     def options(self) -> list[tuple[Plan, str]]:

@@ -6,7 +6,7 @@ from django.db.models import Prefetch
 from django.template.loader import render_to_string
 
 from planning.models import Deliverable, Review, Run, Selection, Transfer, User
-from planning.presenters.cautions import caution_texts
+from planning.presenters.cautions import caution_texts, shortfalls
 from planning.services import review
 from planning.services.selection import approvals_elsewhere, broken_musts, is_choosable
 
@@ -58,6 +58,7 @@ def panel_state(user: User, run: Run) -> dict[str, Any]:
                 "cautions": caution_texts(run, plan),
                 "choosable": is_choosable(run, plan),
                 "broken": broken_musts(plan),
+                **shortfalls(plan),
             }
             for plan in run.plans.shown().defer("dvh")
         },
@@ -81,6 +82,7 @@ def _doses(run: Run, selection: Selection, of_case: list[Review]) -> list[dict[s
         "value": "ideal",
         "label": "Ideal dose",
         "broken": selection.broken,
+        **shortfalls(selection.plan),
         "cautions": caution_texts(run, selection.plan),
     }
     return [
@@ -90,6 +92,7 @@ def _doses(run: Run, selection: Selection, of_case: list[Review]) -> list[dict[s
                 "value": str(deliverable.pk),
                 "label": deliverable.label.capitalize(),
                 "broken": deliverable.broken,
+                **shortfalls(deliverable),
                 "cautions": caution_texts(run, deliverable),
                 "url": deliverable.get_absolute_url(),
                 "approved": deliverable.pk in approved,

@@ -91,7 +91,7 @@ function fillChoice() {
     hidden: !state.approved_elsewhere,
     textContent: `The case's approved plan is ${state.approved_elsewhere}. It stays so until another is approved.`,
   });
-  byId("choose-cautions").replaceChildren(cautionList(plan.cautions));
+  byId("choose-cautions").replaceChildren(cautionList([...plan.cautions, ...plan.shortfalls]));
   const override = Object.assign(byId("choose-override"), { hidden: !breaks, disabled: !breaks });
   override.querySelector("ul").replaceChildren(...plan.broken.map((must) => element("li", {}, must)));
 }
@@ -99,17 +99,17 @@ function fillChoice() {
 function fillVerdict() {
   verdictForm.elements.revision.value = state.revision;
   byId("verdict-title").textContent = `Review the choice of ${state.chosen_label}`;
-  byId("verdict-doses").replaceChildren(...state.doses.map(({ value, label, broken, replaces, cautions, url }) => element(
+  byId("verdict-doses").replaceChildren(...state.doses.map(({ value, label, broken, replaces, cautions, reservations, shortfalls, url }) => element(
     "div", {},
     element("label", {},
       element("input", { type: "radio", name: "deliverable", value, required: true, checked: state.doses.length === 1 }),
       ` ${label}`,
       broken.length
         ? element("span", { className: "badge bad" }, "Breaks the protocol")
-        : element("span", { className: "badge ok" }, "Meets the protocol")),
+        : element("span", { className: `badge ${reservations ? "warn" : "ok"}` }, `Meets the protocol${reservations}`)),
     url ? element("a", { href: url, target: "_blank" }, `Look at ${label.toLowerCase()}`) : "",
     element("span", { className: "helptext" }, broken.join("; ")),
-    cautionList(cautions),
+    cautionList([...cautions, ...shortfalls]),
     element("p", { className: "notice warning", hidden: !replaces }, replaces),
   )));
 }

@@ -140,5 +140,6 @@ def test_the_page_fits_a_laptop_and_a_projector_whole_and_a_tablet_in_width(run,
         assert wide == width
         assert tall == height or width < 1100
         assert page.locator("#dvh-stage").bounding_box()["height"] > 200
-        for part in ("#run-beam", "#focus-facts", "#summary li:last-child") * (width > 1000):
+        first_screen = ("#run-beam", "#focus-facts", "#summary li:last-child", "#choose-open")
+        for part in (*first_screen, "#scorecard tbody th >> nth=2") * (width > 1000):
             expect(page.locator(part)).to_be_in_viewport(ratio=1)

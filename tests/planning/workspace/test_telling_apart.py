@@ -77,6 +77,9 @@ def test_the_words_agree_with_the_figures(run, truth, open_run):
         for own, title, shown, _ in costs:
             change = figure(truth, name, own, title) - figure(truth, balanced, own, title)
             assert shown == pytest.approx(change, abs=0.051) and not is_better(title, change)
+        for organ in ("Rectum", "Bladder", "Femur_L", "Femur_R"):
+            rise = figure(truth, name, organ, "mean") - figure(truth, balanced, organ, "mean")
+            assert rise < 0.3 or organ in [own for own, *_ in costs]  # 0.5 % of 60 Gy
 
     def assert_sentence(plan, other, scale=1.0):
         settle(page)
@@ -85,7 +88,8 @@ def test_the_words_agree_with_the_figures(run, truth, open_run):
             assert said or (better and other == "Clinic")
             for own, title, *shown in said:
                 wanted = [figure(truth, other, own, title, scale), figure(truth, plan, own, title)]
-                assert shown == pytest.approx(wanted, abs=0.051)
+                as_told = wanted if shown[1] is not None else [wanted[1] - wanted[0], None]
+                assert shown == pytest.approx(as_told, abs=0.051)
                 assert is_better(title, wanted[1] - wanted[0]) == better
 
     chip(page, rectum).click()
@@ -171,3 +175,43 @@ def test_a_hot_spot_and_an_eased_default_are_shown_before_a_choice_and_before_an
     open_run(run, "a=P1", user=reviewer).get_by_role("button", name="Review Plan 2").click()
     for text in (spot, "eased by 4.0 Gy"):
         expect(page.locator("#verdict-dialog").get_by_text(text)).to_be_in_viewport()
+
+
+def test_a_plan_does_not_simply_meet_a_protocol_with_a_goal_missed_eased_or_not_applied(
+    make_run, make_case, make_protocol, open_run, reviewer
+):
+    case = line_case({"PTV": [0, 1], "Rectum": [2]})
+    text = (
+        "structure,goal,priority\nPTV,prescribe 60 Gy\nRectum,Dmean <= 35 Gy,wish\n"
+        "Bladder,Dmax <= 70 Gy\ndefaults,off"
+    )
+    run = make_run(make_case(case), make_protocol(text), finish=False, mapping={"Bladder": None})
+    finished_with(run, *(np.array([60.0, 62, rectum_gy, *[9] * 7]) for rectum_gy in (40, 30)))
+    both = "Meets the protocol, with 1 wish missed, 1 goal not applied"
+    listed = [
+        re.compile(r"Wishes missed: Rectum Dmean <= 35 Gy \(is 40\.0"),
+        "Not applied, so not checked: Bladder Dmax <= 70 Gy.",
+    ]
+
+    page = open_run(run, "a=P2")
+    verdict = page.locator("#focus-title .badge.warn")
+    expect(verdict).to_have_text("Meets the protocol, with 1 goal not applied")
+    chip(page, "P1").click()
+    expect(verdict).to_have_text(both)
+    expect(page.locator("#scorecard .verdict")).to_have_text(["✓ Meets as applied"] * 2)
+    expect(page.locator("#scorecard .groups th").first).to_have_text("Wishes missed")
+    page.get_by_role("button", name="Choose Plan 1").click()
+    expect(page.locator("#choose-cautions li")).to_have_text(listed)
+    page.get_by_label("Why this plan?").fill("To see what a reviewer is told")
+    page.locator("#choose-submit").click()
+    expect(chip(page, "P1")).to_contain_text("Chosen")
+
+    row = run.plans.get(number=1)
+    row.summary["criteria"][0]["eased_from"] = 61.0
+    row.save()
+    page = open_run(run, "a=P1", user=reviewer)
+    all_three = both.replace("missed,", "missed, 1 default eased,")
+    expect(page.locator("#focus-title")).to_contain_text(all_three)
+    page.get_by_role("button", name="Review Plan 1").click()
+    expect(page.locator("#verdict-doses .badge.warn")).to_have_text(all_three)
+    expect(page.locator("#verdict-doses li")).to_have_text(listed)

@@ -1,7 +1,7 @@
 // What one dose gains and loses against another, in the server's measures.
 
 import { el } from "./dom.js";
-import { fixed, withUnit } from "./format.js";
+import { fixed, signed, withUnit } from "./format.js";
 import { figuresOf, state } from "./store.js";
 
 const AIMED = 2; // what the search traded counts for more than what it left to chance
@@ -31,5 +31,8 @@ export const onePerSubject = (changes) => changes.filter((change, k) => changes.
 export const changeText = ({ k, structure, title, before, value, places, unit }, named = true) =>
   el("span", { class: "change-text", "data-measure": k }, `${named && structure ? `${structure} ` : ""}${title} `,
     el("span", { class: "nowrap" }, `${fixed(before, places)} → `, el("b", {}, withUnit(fixed(value, places), unit))));
+
+export const briefText = ({ k, structure, title, value, before, places, unit }) =>
+  el("span", { class: "nowrap", "data-measure": k }, `${structure} ${title.replace("hottest", "max")} `.trimStart(), el("b", {}, withUnit(signed(value - before, places), unit === "%" ? "points" : unit)));
 
 export const listed = (nodes) => nodes.flatMap((node, k) => (k ? [", ", node] : [node]));

@@ -1,12 +1,12 @@
 // The plan in focus: its verdict, what it gains and loses, its hot and cold spots, and its cautions.
 
-import { changeText, compared, listed, onePerSubject, ranked } from "./differences.js";
+import { briefText, changeText, compared, listed, onePerSubject, ranked } from "./differences.js";
 import { $, el, fill, onResize, sizeOf, stale } from "./dom.js";
 import { breach, fixed, missed, verdictBadge } from "./format.js";
 import { cautionBadge, marks } from "./picking.js";
 import { PLANS, config, figuresOf, planNamed, referencePlan, set, state, watch, wordsOf } from "./store.js";
 
-const TOLD = 3;
+const TOLD = 3; // changes with both figures; the rest have their difference alone
 
 function goTo(voxel, text, title = "Show it on the slices") {
   const onclick = () => {
@@ -24,7 +24,7 @@ function sentence(plan, other) {
   const changes = compared(plan, other);
   const side = (sense, kind, lead) => {
     const found = onePerSubject(ranked(changes, sense));
-    const more = found.length > TOLD && [" and ", el("button", { type: "button", class: "link", "data-key": sense, onclick: () => set({ tab: "structures" }) }, `${found.length - TOLD} more`)];
+    const more = found.length > TOLD && [", and also ", listed(found.slice(TOLD).map(briefText))];
     return el("p", { class: kind }, lead, " ", found.length ? ["in ", listed(found.slice(0, TOLD).sort((first, second) => second.aimed - first.aimed).map((change) => changeText(change)))] : "nothing of note", more, sense === "better" ? ";" : ".");
   };
   const against = other.clinic ? `the clinic's plan${state.normalised ? ", normalised," : ""}` : other.label;
@@ -56,10 +56,11 @@ function draw() {
   const plan = planNamed(state.a);
   $("focus").hidden = !plan;
   if (!plan) return fill($("focus-faults"));
-  const counts = [missed(plan, "must").length, figuresOf(plan)?.cautions.length];
-  if (stale($("focus-title"), plan.label, wordsOf(plan), ...counts, state.selection, state.deliverables)) {
+  const badge = verdictBadge(plan);
+  const verdict = [badge.textContent, badge.title, figuresOf(plan)?.cautions.length];
+  if (stale($("focus-title"), plan.label, wordsOf(plan), ...verdict, state.selection, state.deliverables)) {
     const known = plan.pk && plan.name !== plan.label && el("span", { class: "muted small", title: "Its name in links, exported files and the audit trail" }, `ref. ${plan.name}`);
-    fill($("focus-title"), el("h2", { "data-name": plan.name }, plan.label), el("strong", {}, plan.feasible && wordsOf(plan)), known, verdictBadge(plan), cautionBadge(plan), marks(plan));
+    fill($("focus-title"), el("h2", { "data-name": plan.name }, plan.label), el("strong", {}, plan.feasible && wordsOf(plan)), known, badge, cautionBadge(plan), marks(plan));
   }
   fill($("focus-faults"), faults(plan));
   if (!state.layout) return;

@@ -34,10 +34,23 @@ export const excused = (plan, goal) => plan.clinic && goal.default;
 export const missed = (plan, priority) =>
   plan.criteria.filter((goal) => goal.applied && goal.priority === priority && !goal.met && !excused(plan, goal));
 
-export const verdictText = (plan) =>
-  plan.feasible ? "Meets the protocol" : `Breaks ${plural(missed(plan, "must").length, "limit")}`;
+/** Where a plan that breaks no must still falls short, the gravest last. `brief` is for a narrow column. */
+export const reservations = (plan) => [
+  { goals: missed(plan, "wish"), nouns: ["wish", "wishes"], how: "missed", brief: "the musts" },
+  { goals: plan.criteria.filter((goal) => goal.eased_from != null && !excused(plan, goal)), nouns: ["default", "defaults"], how: "eased", brief: "as eased" },
+  { goals: plan.criteria.filter((goal) => !goal.applied), nouns: ["goal", "goals"], how: "not applied", brief: "as applied" },
+].filter(({ goals }) => goals.length);
 
-export const verdictBadge = (plan) => el("span", { class: `badge ${plan.feasible ? "ok" : "bad"}` }, verdictText(plan));
+export function verdictText(plan) {
+  if (!plan.feasible) return `Breaks ${plural(missed(plan, "must").length, "limit")}`;
+  const parts = reservations(plan).map(({ goals, nouns, how }) => `${goals.length} ${nouns[Number(goals.length > 1)]} ${how}`);
+  return `Meets the protocol${parts.length ? `, with ${parts.join(", ")}` : ""}`;
+}
+
+export const verdictBadge = (plan) => el("span", {
+  class: `badge ${!plan.feasible ? "bad" : reservations(plan).length ? "warn" : "ok"}`,
+  title: reservations(plan).flatMap(({ goals, how }) => goals.map(({ structure, goal }) => `${structure} ${goalText(goal)}: ${how}`)).join("\n") || null,
+}, verdictText(plan));
 
 export function breach(goal) {
   const unit = goal.unit === "%" ? "points" : goal.unit;
@@ -45,7 +58,8 @@ export function breach(goal) {
   return `${goal.structure} ${goalText(goal.goal)}: missed by ${by}`;
 }
 
+/** A plan that is only in the replay has no criteria. */
 export const describe = (plan, objectives) =>
-  [`${plan.label}: ${plan.feasible ? "meets the protocol" : "FAILS the protocol"}`,
+  [`${plan.label}: ${!plan.feasible ? "FAILS the protocol" : plan.criteria ? verdictText(plan).toLowerCase() : "breaks no limit"}`,
     ...objectives.map((objective, k) =>
       `${objectiveName(objective)} ${withUnit(fixed(plan.objectives[k], objectivePlaces(objective)), objective.unit)}`)];

@@ -1,11 +1,11 @@
 // Every plan against every goal.
 
 import { $, clamp, debounce, el, empty, fill, onResize, stale, swatch } from "./dom.js";
-import { breach, excused, fixed, goalText, marginPlaces, missed, objectivePlaces, signed, verdictText } from "./format.js";
+import { breach, excused, fixed, goalText, marginPlaces, missed, objectivePlaces, reservations, signed, verdictText } from "./format.js";
 import { cautionBadge, light, marks, planButton } from "./picking.js";
 import { PLANS, allPlans, colourOf, config, figuresOf, isActive, set, state, watch, wordsOf } from "./store.js";
 
-const GROUPS = ["Broken", "Eased defaults", "Missed or tight", "Objectives", "Differs between plans", "Tight defaults", "Much the same", "Not applied"];
+const GROUPS = ["Broken", "Eased defaults", "Wishes missed", "Met, close to the limit", "Objectives", "Differs between plans", "Close to a default limit", "Much the same", "Not applied"];
 const INDEX_UNITS = { homogeneity: 0.01, modulation: 0.5 };
 
 /** The least difference that matters, and the room under which a limit is tight. */
@@ -30,12 +30,12 @@ function goalGroup(judged) {
   const [goal] = judged;
   if (!goal.applied) return "Not applied";
   if (isActive()) return null;
-  if (judged.some(({ met }) => !met)) return goal.priority === "must" ? "Broken" : "Missed or tight";
+  if (judged.some(({ met }) => !met)) return goal.priority === "must" ? "Broken" : "Wishes missed";
   if (goal.eased_from != null) return "Eased defaults";
   // Every plan is scaled onto a target's lower limit, so that one tells nothing.
   const scaledTo = goal.goal.includes(">=") && state.layout?.targets.includes(goal.structure) && goal.unit && goal.priority === "must";
   if (scaledTo || judged.every(({ margin }) => margin > grain(goal.unit))) return null;
-  return goal.default ? "Tight defaults" : "Missed or tight";
+  return goal.default ? "Close to a default limit" : "Met, close to the limit";
 }
 
 function goalColumns(plans) {
@@ -86,8 +86,11 @@ const rank = (group) => GROUPS.indexOf(GROUPS.includes(group) ? group : "Much th
 
 const VERDICT = {
   key: "verdict", label: "Protocol", value: (plan) => missed(plan, "must").length,
-  cell: (plan) => el("td", { class: `verdict ${plan.feasible ? "" : "broken"}`, title: verdictText(plan) },
-    plan.feasible ? "✓ Meets" : `✕ Breaks ${missed(plan, "must").length}`, cautionBadge(plan), marks(plan)),
+  cell(plan) {
+    const but = reservations(plan).at(-1)?.brief;
+    const [look, text] = !plan.feasible ? ["broken", `✕ Breaks ${missed(plan, "must").length}`] : but ? ["reserved", `✓ Meets ${but}`] : ["", "✓ Meets"];
+    return el("td", { class: `verdict ${look}`, title: verdictText(plan) }, text, cautionBadge(plan), marks(plan));
+  },
 };
 
 function sorted(plans, all) {

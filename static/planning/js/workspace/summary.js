@@ -1,13 +1,13 @@
 // The set in words: which plan spares each organ most, what it gains there, and what that costs.
 
-import { changeText, compared, listed, onePerSubject, ranked } from "./differences.js";
+import { briefText, changeText, compared, listed, onePerSubject, ranked } from "./differences.js";
 import { el, empty, loading, swatch } from "./dom.js";
-import { objectiveName, objectivePlaces, signed, withUnit } from "./format.js";
+import { objectiveName, objectivePlaces } from "./format.js";
 import { planButton } from "./picking.js";
 import { colourOf, figuresOf, isDone, planNamed, searched, state, wordsOf } from "./store.js";
 
 const GAINS = 2;
-const COSTS = 3;
+const ROWS_IN_VIEW = 5;
 
 /** The objectives' leaders, then for each other organ the acceptable plan with the least mean dose. */
 function leaders(plans) {
@@ -36,21 +36,21 @@ function gains({ subject, plan, objective, measure }, changes, first) {
   return [changeText({ structure: goal.structure, title: goal.metric, unit: goal.unit, places: objectivePlaces(goal), before: first.objectives[objective], value: plan.objectives[objective] })];
 }
 
-const cost = ({ k, structure, title, value, before, places, unit }) =>
-  el("span", { class: "nowrap", "data-measure": k }, `${structure} ${title.replace("hottest", "max")} `.trimStart(), el("b", {}, withUnit(signed(value - before, places), unit === "%" ? "points" : unit)));
-
 /** A plan that leads in several things is listed once, since it has one price. */
 function row(led, first) {
   const [{ plan }] = led;
   const changes = compared(plan, first);
   const costs = onePerSubject(ranked(changes, "worse"));
-  const more = costs.length > COSTS && [" ", el("span", { class: "nowrap" }, `and ${costs.length - COSTS} more`)];
   return el("li", { "data-pick": plan.name }, planButton(plan, "lead"), el("div", {},
     led.map((leader) => el("p", { class: "gains", "data-subject": leader.subject, title: `The lowest ${leader.by} of the acceptable plans` },
       el("strong", {}, swatch(colourOf(leader.structure)), leader.title[0].toUpperCase() + leader.title.slice(1)), plan !== first && [": ", listed(gains(leader, changes, first))])),
     plan === first ? el("p", { class: "muted" }, "The others are set against this plan.")
-      : el("p", { class: "costs" }, el("i", {}, "Costs "), costs.length ? listed(costs.slice(0, COSTS).map(cost)) : "nothing of note", more)));
+      : el("p", { class: "costs" }, el("i", {}, "Costs "), costs.length ? listed(costs.map(briefText)) : "nothing of note")));
 }
+
+/** When the rows run past the panel, this still says at a glance which plan spares what. */
+const index = (found) => el("p", { id: "summary-index" }, el("strong", {}, "Spared most: "), found.filter(({ title }) => title.startsWith("spares")).map(({ subject, plan }) =>
+  [el("span", { class: "nowrap" }, `${subject.replace(/^the /, "")} `, planButton(plan, `spares ${subject}`)), " "]));
 
 export function drawSummary() {
   const plans = searched().filter((plan) => plan.feasible);
@@ -59,9 +59,11 @@ export function drawSummary() {
   if (plans.length < 2) return empty(plans.length ? "Only one plan meets the protocol, so there is nothing to trade." : "No plan meets the protocol. The scorecard shows what each breaks.");
   const first = planNamed(state.layout.set.first);
   const { found, alike } = leaders(plans);
+  const leading = [...new Set(found.map(({ plan }) => plan))];
   return [
+    leading.length > ROWS_IN_VIEW && found[0].title.startsWith("spares") && index(found),
     el("p", { class: "muted" }, "Gains and costs are against ", planButton(first, "against"), wordsOf(first).startsWith("Balanced") && ", the balanced plan"),
-    el("ul", {}, [...new Set(found.map(({ plan }) => plan))].map((plan) => row(found.filter((leader) => leader.plan === plan), first))),
+    el("ul", {}, leading.map((plan) => row(found.filter((leader) => leader.plan === plan), first))),
     alike.length > 0 && el("p", { class: "muted" }, `Much the same mean dose in every plan: ${alike.join(", ")}.`),
   ];
 }
