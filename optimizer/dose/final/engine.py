@@ -4,8 +4,10 @@ Each field's terma is traced through the CT and added to one set of moments. The
 electrons are carried down the cones on the dose grid, and scattered photons on a coarser one.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import chain, pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,7 +18,7 @@ from optimizer.dose.axes import beam_axes, beams_eye_view
 from optimizer.dose.depth import electron_densities, radiological_depth_mm
 from optimizer.dose.final.cones import MOMENTS
 from optimizer.dose.final.kernels import Spread, point_kernel
-from optimizer.dose.final.openings import Opening, fields_of
+from optimizer.dose.final.openings import Field, Opening, fields_of
 from optimizer.dose.final.release import release
 from optimizer.dose.final.source import source_of
 from optimizer.dose.final.transport import transported
@@ -28,6 +30,8 @@ from optimizer.machine.collimator import Collimator
 ENGINE_NAME = "collapsed cone"
 _SCATTER_VOXEL_MM = 6.0
 _OUTLINE_STEP = 2
+
+_Traced = tuple[Field, Floats, Indices, Floats, Floats, Floats]
 
 
 def final_dose_gy(
@@ -54,7 +58,8 @@ def final_dose_gy(
         shape=tuple(count - 2 for count in outline.shape),
         spacing_mm=tuple(_OUTLINE_STEP * mm for mm in grid.spacing_mm),
     )
-    for field in fields_of(openings, beam, collimator):
+
+    def trace(field: Field) -> _Traced | None:
         axes = beam_axes(
             field.gantry_deg, anatomy.patient_position, field.collimator_deg, field.couch_deg
         )
@@ -63,14 +68,17 @@ def final_dose_gy(
         off_mm = np.abs(view_mm[:2] - (field.corner_mm + half_mm)[:, None])
         near = np.flatnonzero((off_mm < (half_mm + REACH_MM)[:, None]).all(axis=0))
         if not len(near):
-            continue
+            return None
         view_mm = view_mm.take(near, axis=1)
         source_mm = field.isocentre_mm + SOURCE_AXIS_MM * axes[2]
         depth_mm, path_mm = (
             radiological_depth_mm(cube, own, source_mm, axes, SOURCE_AXIS_MM, view_mm)
             for cube, own in ((padded, grid), (outline, coarse))
         )
-        axes = np.ascontiguousarray(axes[:, ::-1])
+        return field, np.ascontiguousarray(axes[:, ::-1]), near, view_mm, depth_mm, path_mm
+
+    traced = _one_ahead(trace, fields_of(openings, beam, collimator))
+    for field, axes, near, view_mm, depth_mm, path_mm in filter(None, traced):
         roughly = tuple(map(tuple, np.rint(4 * axes)))  # so that neighbours on an arc share one
         source = source_of(beam, tuple(spacing_mm), tuple(merged * spacing_mm), roughly)
         release(field, source, beam, axes, near, view_mm, depth_mm, path_mm, moments, dose_gy)
@@ -85,6 +93,16 @@ def final_dose_gy(
     dose_gy += transported(moments, rows, density, spacing_mm, kernel.primary)[matter]
     dose_gy += _scatter_gy(moments, rows, density, spacing_mm, merged, kernel.scatter)[matter]
     return np.maximum(dose_gy[np.searchsorted(voxels, body)], 0).astype(float)
+
+
+def _one_ahead(
+    trace: Callable[[Field], _Traced | None], fields: Iterable[Field]
+) -> Iterator[_Traced | None]:
+    """Trace the next field while this one is released, which takes about as long."""
+    with ThreadPoolExecutor(1) as pool:
+        begun = (pool.submit(trace, field) for field in fields)
+        for tracing, _ in pairwise(chain(begun, [None])):
+            yield tracing and tracing.result()
 
 
 def _scatter_gy(
