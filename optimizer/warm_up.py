@@ -94,7 +94,7 @@ def _planned(setup: BeamSetup) -> tuple[Problem, Plan]:
 
 def _record(part: Part) -> Path:
     """It lies in Numba's cache, wherever that is, so that the two are lost together."""
-    return Path(numba.njit(cache=True)(_record).stats.cache_path) / f"{part}.compiled"
+    return Path(str(numba.njit(cache=True)(_record).stats.cache_path), f"{part}.compiled")
 
 
 @cache

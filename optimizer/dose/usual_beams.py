@@ -31,7 +31,8 @@ def _side_of(anatomy: Anatomy, target_voxels: Indices) -> int:
         return 0
     slices, _, columns = np.unravel_index(target_voxels, grid.shape)
     area = grid.shape[1] * grid.shape[2]
-    first, last = np.searchsorted(anatomy.body.voxels, (np.median(slices) // 1 + [0, 1]) * area)
+    start = int(np.median(slices)) * area
+    first, last = np.searchsorted(anatomy.body.voxels, [start, start + area])
     body = anatomy.body.voxels[first:last] % grid.shape[2]
     if not len(body):
         return 0

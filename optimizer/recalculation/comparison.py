@@ -83,7 +83,7 @@ def compare(case: Case, found: Recalculated) -> Comparison:
     inwards = distance_transform_edt(~body, return_distances=False, return_indices=True)
     ours_gy = found.dose_gy[tuple(inwards)]
     cautions = [text for text in case.warnings if text.startswith(("The RTDOSE", "The dose is"))]
-    agreement = reference and _agreement(reference, ours_gy, body, grid)
+    agreement = _agreement(reference, ours_gy, body, grid) if reference else None
     if agreement is None:
         if reference is not None:
             cautions.append("The clinic's dose does not lie in the body, and is not compared.")
@@ -99,12 +99,14 @@ def compare(case: Case, found: Recalculated) -> Comparison:
         if kept.mean() < 0.99:
             cut.append(f"{structure.name} ({100 * kept.mean():.0f} %)")
         if len(points_mm := points_mm[kept]):
+            clinic_gy = None
+            if reference is not None:
+                clinic_gy = sample_points(reference.dose_gy, reference.grid, points_mm)
             structures.append(
                 StructureDoses(
                     structure=structure,
                     ours_gy=sample_points(ours_gy, grid, points_mm),
-                    clinic_gy=reference
-                    and sample_points(reference.dose_gy, reference.grid, points_mm),
+                    clinic_gy=clinic_gy,
                 )
             )
     if cut:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,9 @@ def collimator_for(
     if given is not None:
         usual = f"as on {given.name}"
     stated = {"transmission": treatment.transmission, "leaf_offset_mm": treatment.leaf_offset_mm}
-    figures = {key: getattr(like, key) if it is None else it for key, it in stated.items()}
+    figures: dict[str, Any] = {
+        key: getattr(like, key) if it is None else it for key, it in stated.items()
+    }
     leak, offset = (usual if it is None else "as stated" for it in stated.values())
     used = replace(own, x_jaws=own.x_jaws and like.x_jaws, **figures)
     source = leak if leak == offset else f"the first {leak}, the second {offset}"

@@ -93,7 +93,8 @@ class Scorer:
     def _with_hot_voxels(
         self, fluence: Floats, dose_gy: Floats, depth_gy: float, given_gy: Sequence[Floats] = ()
     ) -> Survey:
-        parts, ceilings_gy = [self._needed], []
+        parts: list[Indices] = [self._needed]
+        ceilings_gy = []
         for i, (shell, cap_gy) in enumerate(self._shells):
             given = given_gy[i] if given_gy else None
             level_gy = cap_gy - depth_gy if depth_gy < np.inf else 0.0

@@ -47,7 +47,7 @@ class BeamsForm(forms.Form):
         coerce=int,
         initial=0,
         required=False,
-        empty_value=0,
+        empty_value=0,  # type: ignore[arg-type]  # the stubs allow only text
         widget=forms.RadioSelect,
     )
     beams = forms.CharField(
@@ -81,7 +81,8 @@ class BeamsForm(forms.Form):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         # A browser will not send a form with a fault in a field that it hides.
-        super().__init__(*args, use_required_attribute=False, **kwargs)
+        self.use_required_attribute = False
+        super().__init__(*args, **kwargs)
         for number in range(1, MAX_ARCS + 1):
             for key, label in _OF_AN_ARC.items():
                 self.fields[f"arc{number}_{key}"] = (

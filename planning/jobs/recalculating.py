@@ -15,7 +15,8 @@ def perform(job: Recalculation, claim: Claim) -> None:
     row, machine = job.case, machine_from_json(job.machine) if job.machine else None
     case = read_stored_case(row.file)
     beams = [machine.beam(beam.name) for beam in machine.beams] if machine else []
-    found = recalculate(case, beams, machine and machine.collimator, progress=claim.progress)
+    collimator = machine.collimator if machine else None
+    found = recalculate(case, beams, collimator, progress=claim.progress)
     claim.progress(0.8, "Comparing it with the clinic's dose")
     result = comparison_to_json(found, compare(case, found))
     with storage.write(job.file) as file:

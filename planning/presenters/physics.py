@@ -11,7 +11,8 @@ from planning.presenters.line_chart import Curve, line_chart
 
 
 def fit_page(fit: BeamFit) -> dict[str, Any]:
-    beam, fields = fitted_beam(fit.result), defaultdict(list)
+    beam = fitted_beam(fit.result)
+    fields: dict[str, list[dict[str, Any]]] = defaultdict(list)
     assert beam.commissioning is not None
     for place, (check, saved) in enumerate(
         zip(beam.commissioning.checks, fit.result["curves"], strict=True)

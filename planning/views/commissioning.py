@@ -22,8 +22,8 @@ def _fit_for(request: HttpRequest, fit_id: int) -> BeamFit:
 @require_http_methods(["GET", "HEAD", "POST"])
 def upload(request: HttpRequest, machine_id: int) -> HttpResponse:
     machine, posted = machine_for(request, machine_id), request.method == "POST"
-    sent = (request.POST, request.FILES) if posted else (None, None)
-    form = ScansForm(*sent, label_suffix="")
+    data, files = (request.POST, request.FILES) if posted else (None, None)
+    form = ScansForm(data, files, label_suffix="")
     if form.is_valid():
         try:
             return redirect(commissioning.queue_fit(user_of(request), machine, **form.cleaned_data))

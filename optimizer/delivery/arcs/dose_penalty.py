@@ -65,7 +65,7 @@ class DosePenalty:
         excess_gy = np.maximum(self._signs * dose_gy[self._places] - self._aims_gy, 0)
         pulls = self._weights * excess_gy
         total = float(pulls @ excess_gy)
-        gradient = np.bincount(self._places, self._signs * pulls, len(self.rows))
+        gradient = np.bincount(self._places, self._signs * pulls, len(self.rows)).astype(float)
         for places, bound, aim_gy, weight in self._means:
             own_gy = np.maximum(dose_gy[places], 1e-6)
             mean_gy = geud_gy(own_gy, bound.a)

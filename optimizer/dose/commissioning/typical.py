@@ -11,8 +11,10 @@ from optimizer.machine.measurements import OutputFactors
 _SIDES_MM = (30.0, 40.0, 50.0, 70.0, 100.0, 150.0, 200.0, 300.0, 400.0)
 _RADII_MM = (0.0, 20.0, 50.0, 100.0, 150.0, 200.0, 300.0)
 
+_ByEnergy = dict[float, tuple[float, ...]]
+
 # By whether the beam is flattened, and then by MV.
-_OUTPUTS = {
+_OUTPUTS: dict[bool, _ByEnergy] = {
     True: {
         6.0: (0.83, 0.865, 0.895, 0.945, 1.0, 1.06, 1.10, 1.15, 1.175),
         10.0: (0.85, 0.885, 0.915, 0.955, 1.0, 1.05, 1.085, 1.125, 1.145),
@@ -23,7 +25,7 @@ _OUTPUTS = {
         10.0: (0.885, 0.92, 0.94, 0.97, 1.0, 1.03, 1.045, 1.065, 1.07),
     },
 }
-_PROFILES = {
+_PROFILES: dict[bool, _ByEnergy] = {
     True: {6.0: (1.0, 1.005, 1.02, 1.025, 1.025, 1.025, 1.025)},
     False: {
         6.0: (1.0, 0.98, 0.91, 0.77, 0.65, 0.54, 0.38),
@@ -50,6 +52,6 @@ def typical_depth_dose_pct(energy_mv: float) -> float:
     return float(np.interp(energy_mv, list(_DEPTH_DOSE), list(_DEPTH_DOSE.values())))
 
 
-def _at_energy(rows: dict[float, tuple[float, ...]], energy_mv: float) -> list[float]:
+def _at_energy(rows: _ByEnergy, energy_mv: float) -> list[float]:
     columns = zip(*rows.values(), strict=True)
     return [float(np.interp(energy_mv, list(rows), column)) for column in columns]

@@ -53,10 +53,11 @@ def final_dose_gy(
     outline = np.pad(matter[::_OUTLINE_STEP, ::_OUTLINE_STEP, ::_OUTLINE_STEP], 1).astype(
         np.float32
     )
+    x_mm, y_mm, z_mm = (_OUTLINE_STEP * mm for mm in grid.spacing_mm)
     coarse = replace(
         grid,
         shape=tuple(count - 2 for count in outline.shape),
-        spacing_mm=tuple(_OUTLINE_STEP * mm for mm in grid.spacing_mm),
+        spacing_mm=(x_mm, y_mm, z_mm),
     )
 
     def trace(field: Field) -> _Traced | None:
@@ -102,7 +103,7 @@ def _one_ahead(
     with ThreadPoolExecutor(1) as pool:
         begun = (pool.submit(trace, field) for field in fields)
         for tracing, _ in pairwise(chain(begun, [None])):
-            yield tracing and tracing.result()
+            yield tracing.result() if tracing else None
 
 
 def _scatter_gy(

@@ -73,14 +73,14 @@ def _blurring(count: int, sigmas_mm: Floats) -> tuple[Floats, Floats]:
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _place(places: Floats, mm: float) -> tuple[int, float]:
+def _place(places: Floats, mm: float) -> tuple[np.uint64, np.float32]:
     whole = int(mm)
     place = places[whole] + np.float32(mm - whole) * (places[whole + 1] - places[whole])
     return np.uint64(place), place - np.float32(int(place))
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _knot(depth_mm: float, count: int) -> tuple[int, float]:
+def _knot(depth_mm: float, count: int) -> tuple[np.uint64, np.float32]:
     place = min(np.sqrt(depth_mm) * KNOTS_PER_ROOT_MM, count - 1.001)
     return np.uint64(place), np.float32(place - int(place))
 

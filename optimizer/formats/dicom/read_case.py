@@ -57,7 +57,7 @@ def read(members: list[Member], reading: Reading) -> Case:
         if plan is not None:
             with parsing(plan.member):
                 offered, positions = read_plan(plan.header, reading), plan_positions(plan.header)
-        treatment = plan and read_treatment(plan.header)
+        treatment = read_treatment(plan.header) if plan else None
         doses = [dose for dose in files.doses if dose.frame in (frame, "") or not frame]
         if len(doses) < len(files.doses) and not doses:
             reading.warn(f"{DOSE_LEFT_OUT} It is in another frame of reference than the contours.")

@@ -41,9 +41,9 @@ def _product(blocks: Floats, edges: Indices, rows: Floats, small: Floats, vector
     )
     for i in range(len(rows)):
         mix[i] = dot(rows[i], half)
-    mix = _backward(small, whole, _forward(small, whole, mix))
+    solved = _backward(small, whole, _forward(small, whole, mix))
     for i in range(len(rows)):
-        add_scaled(half, -mix[i], rows[i])
+        add_scaled(half, -solved[i], rows[i])
     return _backward(blocks, edges, half)
 
 

@@ -51,8 +51,8 @@ class Curvature:
         self._n = n = len(diagonal)
         self._order = np.argsort(-entries.weight * rows.squares[entries.slot])
         heavy = self._order[: _HEAVY_IF_EXACT if exact else _HEAVY]
-        slot, sign, link, weight = (part[heavy] for part in entries)
-        roots, linked = np.sqrt(weight), link != NO_LINK
+        slot, sign, link = entries.slot[heavy], entries.sign[heavy], entries.link[heavy]
+        roots, linked = np.sqrt(entries.weight[heavy]), link != NO_LINK
         self._heavy, self._dense = rows.dense(slot, sign * roots, dense.shape[1]), dense
         self._heavy[linked, n + link[linked]] = roots[linked]
 

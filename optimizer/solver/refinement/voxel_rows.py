@@ -31,7 +31,8 @@ class VoxelRows:
         self.squares = np.empty(0)  # each row's squared length
         self._strong = np.empty((len(space.edges) - 1, 0), bool)  # [block, slot]
         # Points and steps, each with its doses in the rows that were then carried.
-        self._last = self._origin = self._step = np.zeros(space.size), np.empty(0)
+        start: tuple[Floats, Floats] = np.zeros(space.size), np.empty(0)
+        self._last = self._origin = self._step = start
 
     def __len__(self) -> int:
         return len(self.whole.first)
@@ -51,7 +52,7 @@ class VoxelRows:
     def doses_at(self, x: Floats) -> Floats:
         """Most points lie along the last step, and then only new rows need a product."""
         (origin, doses), (step, change) = self._origin, self._step
-        length = (x - origin) @ step / max(step @ step, 1e-300)
+        length = (x - origin) @ step / max(float(step @ step), 1e-300)
         on_line = np.abs(origin + length * step - x).max() < 1e-12
         known = doses + length * change if on_line else np.empty(0)
         rows, count = self.whole, len(known)
