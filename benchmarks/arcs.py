@@ -79,7 +79,7 @@ def figures(problem, dose_gy):
     score, rows = protocol.score(dose_gy), problem.influence.structure_rows
     for c in score.criteria:
         if c.applied:
-            yield f"{c.structure} {c.goal}", f"{c.value:.1f}{'' if c.met else ' (broken)'}"
+            yield f"{c.structure} {c.goal}", f"{c.value:.1f}{'' if c.met else ' (not met)'}"
     for objective, value in zip(protocol.objectives, score.objectives, strict=True):
         yield f"{objective.structure} {objective.metric}", f"{value:.1f}"
     for name in dict.fromkeys(protocol.case_names.values()):
