@@ -57,6 +57,7 @@ class PointKernel:
     primary: Spread  # by the electrons of the first collision
     scatter: Spread  # by all later photons
     attenuation_per_mm: float
+    energies_mev: Floats
     mu_per_mm: Floats  # [energy]
     shares: Floats  # [energy], of the terma 100 mm deep
 
@@ -88,6 +89,7 @@ def point_kernel(beam: BeamModel) -> PointKernel:
         primary=_fitted(0, terma, mean_mm, _PRIMARY_RANGES),
         scatter=_fitted(1, terma, 1 / attenuation, _SCATTER_RANGES),
         attenuation_per_mm=attenuation,
+        energies_mev=tables.energies_mev,
         mu_per_mm=tables.mu_per_mm,
         shares=terma,
     )
