@@ -3,16 +3,20 @@
 HMOEA_OMPMC_PYTHON=.ompmc/bin/python python -m benchmarks.slabs
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
 
+from benchmarks.alderson import TEN_MV
 from benchmarks.cases import SHARED
 from benchmarks.monte_carlo import run_ompmc
 from optimizer.arrays import Floats
+from optimizer.dose.commissioning.commission import commission
 from optimizer.dose.final.kernels import point_kernel
+from optimizer.formats.scans.loading import read_scans
 from optimizer.machine.beam_model import BeamModel, load_beam_model
+from tests.support.other_beams import EIGHTEEN, scan_table
 from tests.support.slabs import BONE, LUNG, axis_gy, opening, tank
 
 _Slab = tuple[float, float, float]  # from and to in mm, and the electron density
@@ -24,11 +28,13 @@ _STRETCH_MM, _LAST_MM = 25.0, 235.0
 _HISTORIES = 40_000
 
 _GENERIC = load_beam_model()
-# No scans of these are public, so the generic beam is made as penetrating as such beams are.
-_HARDER = [
-    replace(_GENERIC, energy_mv=mv, attenuation_per_mm=per_mm)
-    for mv, per_mm in ((10.0, 0.0051), (18.0, 0.0043))
-]
+
+
+def harder_beams() -> Iterator[BeamModel]:
+    """No scans of these energies are at hand, so they are commissioned on computed ones."""
+    for made_up in (TEN_MV, EIGHTEEN):
+        scans = read_scans([("scans", scan_table(made_up).encode())], made_up.energy_mv)
+        yield commission(scans, made_up.energy_mv, gy_per_100_mu=1.0).beam
 
 
 @cache
@@ -99,7 +105,7 @@ def main() -> None:
         }
         print_row(_GENERIC, slab, ratios)
     others = [(_GENERIC, slab) for slab in ((30.0, 90.0, 0.15), (80.0, 200.0, 0.4))]
-    for beam, slab in (*others, *((beam, (50.0, 150.0, LUNG)) for beam in _HARDER)):
+    for beam, slab in (*others, *((beam, (50.0, 150.0, LUNG)) for beam in harder_beams())):
         with_slab, water = theirs(beam, slab), theirs(beam, None)
         print_row(beam, slab, {mm: with_slab[mm] / water[mm] for mm in _FIELDS_MM})
 

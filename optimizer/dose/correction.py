@@ -21,6 +21,7 @@ from optimizer.machine.collimator import Collimator
 _NEARBY_MM = 2.5  # about how far aside a voxel's electrons start, in water
 # The engines differ if this share of the targets lies in tissue below this density.
 _LIGHT_SHARE, _LIGHT = 0.05, 0.7
+_TRUSTED_MV = 7.0  # docs/dose.md gives the errors above it
 _LOW_DOSE = 0.02  # of the highest: far below it, a ratio of doses is noise
 
 
@@ -38,6 +39,15 @@ def nearby_densities(anatomy: Anatomy, machine: BeamModel) -> Floats:
 def engines_differ(anatomy: Anatomy, densities: Floats, target_voxels: Indices) -> bool:
     light = densities[np.isin(anatomy.body.voxels, target_voxels)] < _LIGHT
     return bool(light.sum() > _LIGHT_SHARE * len(light))
+
+
+def lung_warnings(machine: BeamModel) -> Iterator[str]:
+    if machine.energy_mv > _TRUSTED_MV:
+        yield (
+            f"The targets lie partly in lung or air, where at {machine.energy_mv:g} MV even the "
+            "final dose of a small field can be 10 % out. Plan at 6 MV, or check the dose by "
+            "Monte Carlo."
+        )
 
 
 def scale_to_final_dose(influence: Influence) -> None:

@@ -23,7 +23,12 @@ from optimizer.anatomy.resample import DEFAULT_GRID_MM, on_dose_grid
 from optimizer.arrays import Floats, Indices
 from optimizer.dose.axes import beam_axes, beams_eye_view
 from optimizer.dose.beams import BeamGeometry, Beamlets, BeamSetup
-from optimizer.dose.correction import engines_differ, nearby_densities, scale_to_final_dose
+from optimizer.dose.correction import (
+    engines_differ,
+    lung_warnings,
+    nearby_densities,
+    scale_to_final_dose,
+)
 from optimizer.dose.depth import electron_densities, radiological_depth_mm
 from optimizer.dose.influence import CORRECTED_PENCIL_BEAM, PENCIL_BEAM, Influence
 from optimizer.dose.layout import check_setup, check_voxels, cover_target
@@ -109,6 +114,7 @@ def influence_of(
         machine=machine,
         mu_per_fluence=_MU_PER_FLUENCE,
         engine=PENCIL_BEAM if densities is None else CORRECTED_PENCIL_BEAM,
+        warnings=() if densities is None else tuple(lung_warnings(machine)),
     )
     if densities is not None:
         if progress:

@@ -83,6 +83,13 @@ def test_a_target_in_soft_tissue_keeps_the_plain_pencil_beam():
     assert (influence.matrix != influence_in(fat, correct=False).matrix).nnz == 0
 
 
+def test_a_high_energy_in_lung_is_warned_of(corrected):
+    hard = influence_in(chest(), machine=replace(corrected.machine, energy_mv=15.0))
+
+    assert "at 15 MV even the final dose" in hard.warnings[0]
+    assert corrected.warnings == ()
+
+
 def test_the_final_dose_is_fed_back_even_to_a_plan_that_knew_nothing_of_lung(plain):
     problem = bound_problem(Case(anatomy=chest(), source="arrays"), PROTOCOL, influence=plain)
     plan = problem.plan_from(np.full(len(plain.beamlets), 20.0))
