@@ -20,7 +20,9 @@ _PEAK_WEIGHT = 4.0  # on a must or an objective that hangs on a single voxel
 _MEAN_SHARE = 0.05  # a mean feels every voxel's excess, where a bound on voxels feels a few
 _MU_COST = 4e-5  # enough to shed monitor units that buy nothing
 _SAMPLE = 4000  # voxels of a structure in the likeness
-_MOST_ENTRIES = 12_000_000  # in the goals' dense rows, which bounds a round's time and memory
+# In the goals' dense rows, which bounds a round's time and memory: as a rule, and at the very most.
+_USUAL_ENTRIES, _MOST_ENTRIES = 12_000_000, 72_000_000
+_ROWS_FOR_EACH_BROKEN = 2.5  # with fewer, a round breaks more of those left out than it mends
 _NEAR = 0.025  # of the prescription: a voxel further inside its bound is left out for a round
 _NEAR_PEAK = 0.06  # under such a bound: one leaf moves a voxel of tissue by about as much
 _BLUR = 0.004  # of the prescription: about how far one round moves a voxel's dose
@@ -124,8 +126,13 @@ class Terms:
     means: list[tuple[Bound, float, float]]  # a gEUD in place of a row's dose, its aim and weight
 
 
-def terms_near(goals: Sequence[Goal], dose_gy: Floats, prescription_gy: float, most: int) -> Terms:
-    """Return the terms that matter for doses near this one, on at most `most` rows."""
+def terms_near(
+    goals: Sequence[Goal], dose_gy: Floats, prescription_gy: float, most: int, usual: int = 0
+) -> Terms:
+    """Return the terms that matter for doses near this one, on at most `most` rows.
+
+    Given a `usual` number of rows, more are kept only while many are broken.
+    """
     voxels, means = [np.empty((0, 5))], []
     for goal in goals:
         bound = goal.bound
@@ -143,6 +150,8 @@ def terms_near(goals: Sequence[Goal], dose_gy: Floats, prescription_gy: float, m
         columns = np.broadcast_arrays(room_gy[near], rows[near], bound.sign, aim_gy, weight)
         voxels.append(np.column_stack(columns))
     table = np.vstack(voxels)
+    if usual:
+        most = min(most, max(usual, int(_ROWS_FOR_EACH_BROKEN * (table[:, 0] < 0).sum())))
     _, numbers, signs, aims_gy, weights = table[np.argsort(table[:, 0], kind="stable")[:most]].T
     return Terms(
         rows=numbers.astype(np.int64), signs=signs, aims_gy=aims_gy, weights=weights, means=means
@@ -159,7 +168,8 @@ def penalty_near(
 ) -> Penalty:
     """Return the penalty as it is for doses near `dose_gy`, of which `leak_gy` stays fixed."""
     matrix, prescription_gy = problem.influence.matrix, problem.protocol.prescription_gy
-    terms = terms_near(goals, dose_gy, prescription_gy, max(_MOST_ENTRIES // len(ideal), _SAMPLE))
+    most, usual = (max(count // len(ideal), _SAMPLE) for count in (_MOST_ENTRIES, _USUAL_ENTRIES))
+    terms = terms_near(goals, dose_gy, prescription_gy, most, usual)
     rows, means = terms.rows, []
     for bound, aim_gy, weight in terms.means:
         slope = bound.sign * bound.slope(dose_gy)

@@ -47,6 +47,7 @@ def test_a_clinician_sequences_on_the_worker_and_downloads_dicom(
     mu = sum(beam.BeamMeterset for beam in exported.FractionGroupSequence[0].ReferencedBeamSequence)
     expect(page.locator("#sequencing")).to_contain_text(f"{segments} segments, {mu:.0f} MU")
     expect(page.locator(".beam svg")).to_have_count(segments)
+    expect(page.get_by_text("Computed by collapsed cone")).to_be_visible()
     # The views of the run page show the very dose that was exported.
     with zipfile.ZipFile(download.value.path()) as archive:
         dose = pydicom.dcmread(archive.open("RTDOSE.dcm"))
