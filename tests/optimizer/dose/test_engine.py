@@ -201,11 +201,11 @@ def test_sampling_the_scatter_keeps_open_beams_exact_and_modulated_ones_close(ba
     assert abs(error.mean()) < 1e-4
 
 
-def test_a_target_that_lies_partly_in_air_gets_dose_to_water_throughout(ball):
+def test_uncorrected_a_target_partly_in_air_gets_dose_to_water_throughout(ball):
     ct_hu = np.zeros(ball.grid.shape)
     ct_hu[:, :17] = -1000  # air from the front of the box to the middle of the target
     influence = compute_influence(
-        dataclasses.replace(ball, ct_hu=ct_hu), ball["PTV"].voxels, BeamSetup()
+        dataclasses.replace(ball, ct_hu=ct_hu), ball["PTV"].voxels, BeamSetup(), correct=False
     )
 
     dose = influence.dose_gy(np.ones(len(influence.beamlets)))[influence.structure_rows["PTV"]]

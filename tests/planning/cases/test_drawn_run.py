@@ -22,7 +22,7 @@ def test_a_run_on_contours_keeps_its_points_and_a_density_gives_it_another_matri
     setup = BeamSetup(gantry_deg=(0, 120, 240), beamlet_mm=(10, 10), grid_mm=4)
 
     run = make_run(case, protocol, setup=setup)
-    cases.set_density(clinician, case, "PTV", 0.3)
+    cases.set_density(clinician, case, "PTV", 3.0)
     later = make_run(case, protocol, setup=setup)
 
     bound, plan = problem_of(run).protocol, run.plans.shown()[0]
@@ -37,4 +37,4 @@ def test_a_run_on_contours_keeps_its_points_and_a_density_gives_it_another_matri
     assert any("too coarse to judge Lens" in warning for warning in layout["warnings"])
     assert len(volume_of(run, plan.name)) == 8 + 2 * np.prod(layout["grid"]["size"])
     matrices = [problem_of(each).influence.matrix for each in (run, later)]
-    assert matrices[1].sum() > 1.01 * matrices[0].sum()
+    assert matrices[1].sum() < 0.99 * matrices[0].sum()

@@ -61,7 +61,7 @@ def test_the_dose_is_computed_once_for_a_case_its_beams_its_machine_and_its_engi
     assert computed == [brief["setup"], other_beams]
 
     hotter = replace(load_beam_model(), reference_gy=0.9)
-    monkeypatch.setattr(matrices, "load_beam_model", lambda: hotter)
+    monkeypatch.setattr(matrices, "_beam", lambda run: hotter)
     assert problem_of(make_run(**brief)).influence.machine == hotter
     monkeypatch.setattr(engine, "ENGINE_VERSION", engine.ENGINE_VERSION + 1)
     make_run(**brief)
