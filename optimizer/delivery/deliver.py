@@ -100,6 +100,7 @@ def _deliver_segments(
     apertures = fit.first_apertures(_BUDGETS[0] * 2 // 3)
     best, confirmed = fit.judge(apertures), []
     for stage, budget in enumerate(_BUDGETS):
+        fit.judge.musts_first = budget > _MOST_FOR_OBJECTIVES
         for number in range(_ROUNDS):
             apertures = apertures.split(budget, fit.least_weight)
             apertures = fit.improved(apertures, cooling=number / (_ROUNDS - 1))

@@ -21,6 +21,7 @@ _GUARD_ROOM = 0.01
 _MARGIN = 0.002  # the room to seek inside a limit
 _MOST_TIGHTENING = 0.008  # aiming further inside would drag whole organs down, and the target too
 
+_LEAST_EMPHASIS = 0.25
 _MOST_EMPHASIS = {"must": 50.0, "scaling": 20.0, "wish": 60.0, "objective": 100.0, "guard": 20.0}
 
 
@@ -47,6 +48,11 @@ class Goal:
             )
         elif yielding and self.role == "objective" and over < 0:
             self.emphasis = max(self.emphasis / 1.5 ** min(-over / _MARGIN, 1), 1.0)
+
+    def give_way(self) -> None:
+        """Count for less, so that a must can be met at this goal's cost."""
+        self.tightening_gy = 0.0
+        self.emphasis = max(self.emphasis / 4, _LEAST_EMPHASIS)
 
 
 def goals_for(protocol: BoundProtocol, ideal_gy: Floats) -> list[Goal]:

@@ -63,6 +63,7 @@ class DoseJudge:
         self.ideal_gy = problem.influence.dose_gy(ideal)
         self._ideal_score = problem.protocol.score(self.ideal_gy)
         self.goals = goals_for(problem.protocol, self.ideal_gy)
+        self.musts_first = False  # if so, the objectives may lose what a broken must needs
 
     def shortfall(self, dose_gy: Floats, lowest: float) -> Shortfall:
         """Scale to the targets' lower limits, score on every voxel, and tighten what is broken.
@@ -79,7 +80,10 @@ class DoseJudge:
             excess_gy = goal.bound.excess_gy(dose_gy if goal.role == "scaling" else scaled_gy)
             excess = excess_gy / protocol.prescription_gy
             worst[goal.role] = max(worst.get(goal.role, 0.0), excess)
-            goal.adjust(excess, protocol.prescription_gy, yielding="must" in lost)
+            if self.musts_first and "must" in lost and goal.role in ("objective", "guard"):
+                goal.give_way()
+            else:
+                goal.adjust(excess, protocol.prescription_gy, yielding="must" in lost)
         return Shortfall(
             factor=factor,
             worst_must=worst["must"] if "must" in lost else 0.0,

@@ -22,6 +22,7 @@ _MU_COST = 4e-5  # enough to shed monitor units that buy nothing
 _SAMPLE = 4000  # voxels of a structure in the likeness
 # In the goals' dense rows, which bounds a round's time and memory: as a rule, and at the very most.
 _USUAL_ENTRIES, _MOST_ENTRIES = 12_000_000, 72_000_000
+_FEWEST_ROWS = 11_000  # a head and neck has about so many voxels close to a bound
 _ROWS_FOR_EACH_BROKEN = 2.5  # with fewer, a round breaks more of those left out than it mends
 _NEAR = 0.025  # of the prescription: a voxel further inside its bound is left out for a round
 _NEAR_PEAK = 0.06  # under such a bound: one leaf moves a voxel of tissue by about as much
@@ -168,7 +169,7 @@ def penalty_near(
 ) -> Penalty:
     """Return the penalty as it is for doses near `dose_gy`, of which `leak_gy` stays fixed."""
     matrix, prescription_gy = problem.influence.matrix, problem.protocol.prescription_gy
-    most, usual = (max(count // len(ideal), _SAMPLE) for count in (_MOST_ENTRIES, _USUAL_ENTRIES))
+    most, usual = (max(n // len(ideal), _FEWEST_ROWS) for n in (_MOST_ENTRIES, _USUAL_ENTRIES))
     terms = terms_near(goals, dose_gy, prescription_gy, most, usual)
     rows, means = terms.rows, []
     for bound, aim_gy, weight in terms.means:

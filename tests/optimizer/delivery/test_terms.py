@@ -15,3 +15,17 @@ def test_rows_beyond_the_usual_number_are_kept_while_many_are_broken(broken, kep
 
     assert len(terms.rows) == kept
     assert set(range(broken)) <= set(terms.rows)
+
+
+def test_an_objective_that_gives_way_soon_pulls_less_than_it_did_at_first():
+    cap = Bound(rows=np.arange(10), upper=True, dose_gy=50.0, rank=1)
+    goal, dose_gy = Goal(role="objective", bound=cap), np.full(10, 55.0)
+    first = terms_near([goal], dose_gy, 60.0, most=10)
+    for _ in range(20):
+        goal.adjust(0.1, 60.0)
+
+    for _ in range(4):
+        goal.give_way()
+
+    last = terms_near([goal], dose_gy, 60.0, most=10)
+    assert (last.weights < first.weights).all() and (last.aims_gy == first.aims_gy).all()
