@@ -13,15 +13,16 @@ import subprocess
 import sys
 import time
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.cases import CASES, RESULTS, SHARED
+from benchmarks.timing import peer_tg119
 from optimizer.delivery.deliver import deliver
 from optimizer.dose.beam_notation import parse_arcs
 from optimizer.dose.beams import BeamSetup
+from optimizer.evolution.spreading import balanced_place
 from optimizer.formats.cases.loading import load_case
 from optimizer.formats.protocols.loading import load_protocol
 from optimizer.formats.store.deliverable_file import read_deliverable, save_deliverable
@@ -51,20 +52,9 @@ def kept(name, make):
 
 
 def peers_plan_s():
-    def run():
-        script, out = Path(__file__).with_name("peer_tg119.py"), FOLDER / "peer.npz"
-        subprocess.run([python, script, out], check=True)
-        return float(np.load(out)["plan_seconds"])
-
-    python = os.environ.get("HMOEA_PEER_PYTHON")
-    return kept("peer", run)["made"] if python else None
-
-
-def balanced(plans):
-    """Return the place of the plan that is nearest to having every objective at its best."""
-    points = np.array([plan.objectives for plan in plans])
-    shortfall = (points - points.min(axis=0)) / (np.ptp(points, axis=0) + 1e-12)
-    return int((shortfall**2).sum(axis=1).argmin())
+    if not os.environ.get("HMOEA_PEER_PYTHON"):
+        return None
+    return kept("peer", lambda: float(peer_tg119()["plan_seconds"]))["made"]
 
 
 def delivered(problem, plan, name):
@@ -133,7 +123,8 @@ def measure(name, every, peer_s):
     search = kept(name, lambda: [plan.fluence.tolist() for plan in optimize(eased()).plans])
     problem = eased()
     plans = [problem.plan_from(np.array(fluence)) for fluence in search["made"]]
-    acceptable, middle = sum(plan.feasible for plan in plans), balanced(plans)
+    acceptable = sum(plan.feasible for plan in plans)
+    middle = balanced_place(np.array([plan.objectives for plan in plans]))
     print(
         f"\n{name}: {acceptable} of {len(plans)} plans are acceptable, after "
         f"{search['wall_s']:.1f} s ({search['own_s']:.1f} of the processor's). "

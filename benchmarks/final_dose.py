@@ -3,16 +3,14 @@
 HMOEA_PEER_PYTHON=.peer/bin/python python -m benchmarks.final_dose
 """
 
-import subprocess
 import sys
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.cases import RESULTS, uneased
-from benchmarks.timing import alone, peak_gb, peer_python
+from benchmarks.cases import uneased
+from benchmarks.timing import alone, peak_gb, peer_tg119
 from optimizer.delivery.final import openings_of
 from optimizer.delivery.fitting import Fit
 from optimizer.dose.final import final_dose_gy
@@ -47,10 +45,7 @@ def _timed(*arguments: Any) -> tuple[float, float, float]:
 
 
 def main() -> int:
-    RESULTS.mkdir(exist_ok=True)
-    out = RESULTS / "peer-tg119.npz"
-    subprocess.run([peer_python(), Path(__file__).with_name("peer_tg119.py"), out], check=True)
-    peer_s = float(np.load(out)["plan_seconds"])
+    peer_s = float(peer_tg119()["plan_seconds"])
     anatomy, openings, *machine = alone(_plan)
     seconds, processor_s, gb = alone(_timed, anatomy, openings, *machine)
     print(

@@ -3,15 +3,14 @@
 HMOEA_PEER_PYTHON=peer/bin/python python -m benchmarks.gamma
 """
 
-import os
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt, map_coordinates
 
+from benchmarks.timing import peer_python
 from optimizer.anatomy.grid import Grid
 from optimizer.anatomy.model import Anatomy, Structure
 from optimizer.arrays import Floats, Mask
@@ -77,9 +76,7 @@ def compare(peer: dict[str, Floats]) -> None:
 
 
 def main() -> None:
-    python = os.environ.get("HMOEA_PEER_PYTHON")
-    if not python:
-        sys.exit("Set HMOEA_PEER_PYTHON to the Python of an environment that has pyRadPlan.")
+    python = peer_python()
     script = Path(__file__).with_name("peer_open_fields.py")
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "fields.npz")

@@ -12,10 +12,11 @@ import optimizer
 from benchmarks.cases import CASES
 from benchmarks.timing import Timing, alone, time_run
 from optimizer.anatomy.model import Structure
+from optimizer.anatomy.resample import DEFAULT_GRID_MM
 from optimizer.case import Case
 from optimizer.preparation import bound_problem
 
-_GRID_MM, _ORGAN_MM = 3.0, 15.0
+_ORGAN_MM = 15.0
 
 
 def _with_organs(case: Case, count: int) -> Case:
@@ -44,7 +45,7 @@ def _timed(voxels: int, structures: int) -> tuple[Timing, int]:
     problem = bound_problem(
         case,
         optimizer.parse_protocol(Path(protocol).read_text() + goals),
-        setup=optimizer.BeamSetup(grid_mm=_GRID_MM / voxels ** (1 / 3)),
+        setup=optimizer.BeamSetup(grid_mm=DEFAULT_GRID_MM / voxels ** (1 / 3)),
     )
     return time_run(problem), len(case.anatomy.structures)
 

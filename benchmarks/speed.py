@@ -13,15 +13,14 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from benchmarks.cases import CASES, RESULTS, uneased
-from benchmarks.timing import Timing, alone, peak_gb, peer_python, time_run
+from benchmarks.cases import CASES, uneased
+from benchmarks.timing import PEER_FILE, Timing, alone, peak_gb, peer_python, peer_tg119, time_run
 from optimizer.anatomy.resample import on_dose_grid
 from optimizer.dose.beams import BeamGeometry, Beamlets
 from optimizer.dose.engine import influence_of
 from optimizer.formats.cases.loading import load_case
 from optimizer.formats.store.case_file import case_from_arrays, save_case
 
-_PEER_FILE = RESULTS / "peer-tg119.npz"
 _PEER_MM = 5.0
 _MOST_GB = 2.0
 
@@ -39,7 +38,7 @@ def _peers_beamlets(peer: Any) -> Beamlets:
 
 
 def _save_peers_case() -> None:
-    peer = np.load(_PEER_FILE)
+    peer = np.load(PEER_FILE)
     case = case_from_arrays(
         {name.removeprefix("mask "): peer[name] for name in peer if name.startswith("mask ")},
         spacing_mm=peer["spacing_mm"],
@@ -53,7 +52,7 @@ def _save_peers_case() -> None:
 
 
 def _time_dose() -> tuple[float, int, float]:
-    anatomy, theirs = load_case(CASES["tg119"][0]).anatomy, _peers_beamlets(np.load(_PEER_FILE))
+    anatomy, theirs = load_case(CASES["tg119"][0]).anatomy, _peers_beamlets(np.load(PEER_FILE))
     assert theirs.geometry is not None
     order = np.lexsort((theirs.column, theirs.row, theirs.beam))
     centre_mm = tuple(anatomy.grid.centres_mm(anatomy["OuterTarget"].voxels).mean(axis=0))
@@ -77,12 +76,10 @@ def _time_case(name: str) -> Timing:
 
 def main(patient: str = "pt_66") -> int:
     python, here = peer_python(), Path(__file__).parent
-    RESULTS.mkdir(exist_ok=True)
     # Compile first: that is paid once for an installation, not for a run.
     subprocess.run([sys.executable, "-m", "optimizer.warm_up"], check=True)
 
-    subprocess.run([python, here / "peer_tg119.py", _PEER_FILE], check=True)
-    peer = np.load(_PEER_FILE)
+    peer = peer_tg119()
     dose_s, plan_s = float(peer["dose_seconds"]), float(peer["plan_seconds"])
     alone(_save_peers_case)
     our_dose_s, entries, dose_gb = alone(_time_dose)

@@ -2,18 +2,24 @@
 
 import os
 import resource
+import subprocess
 import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import optimizer
+from benchmarks.cases import RESULTS
 from optimizer.problem import Problem
 from optimizer.solver.refinement.room import with_room
 
+PEER_FILE = RESULTS / "peer-tg119.npz"
 _ENOUGH = 10
 
 
@@ -40,6 +46,14 @@ def peer_python() -> str:
     return os.environ.get("HMOEA_PEER_PYTHON") or sys.exit(
         "Set HMOEA_PEER_PYTHON to the Python of an environment that has pyRadPlan."
     )
+
+
+def peer_tg119() -> Any:
+    """Have the peer plan TG-119, and return its matrix and times. They stay in `PEER_FILE`."""
+    RESULTS.mkdir(exist_ok=True)
+    script = Path(__file__).with_name("peer_tg119.py")
+    subprocess.run([peer_python(), script, PEER_FILE], check=True)
+    return np.load(PEER_FILE)
 
 
 def peak_gb() -> float:

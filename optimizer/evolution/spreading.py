@@ -19,10 +19,13 @@ _MOST_VERTICES = 30  # blends are tried among so many of the refined plans
 
 
 def balanced(individuals: Sequence[Individual]) -> Individual:
-    """Return the one that is nearest to having every objective at the best among them."""
-    points = fitness_of(individuals)
+    return individuals[balanced_place(fitness_of(individuals))]
+
+
+def balanced_place(points: Floats) -> int:
+    """Return the row that is nearest to having every objective at the best among them."""
     shortfall = (points - points.min(axis=0)) / (np.ptp(points, axis=0) + 1e-12)
-    return individuals[int((shortfall**2).sum(axis=1).argmin())]
+    return int((shortfall**2).sum(axis=1).argmin())
 
 
 class Spreader:
