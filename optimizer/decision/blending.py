@@ -52,12 +52,13 @@ class Blender:
     ) -> None:
         self._mends = roomiest_gy is not None
         self._doses_gy = [*doses_gy, *([] if roomiest_gy is None else [roomiest_gy])]
-        self._protocol, self._cut = protocol, _cut_to_hot_rows(protocol, self._doses_gy)
+        most_gy, least_gy = reduce(np.maximum, self._doses_gy), reduce(np.minimum, self._doses_gy)
+        self._protocol, self._cut = protocol, _cut_to_hot_rows(protocol, most_gy)
         limits = protocol.applied_limits if self._mends else protocol.scaling_limits
         goals: tuple[Objective | Limit, ...] = (*protocol.objectives, *limits)
         self._rows = self._cut.rows_judging(goals)
         self._judged_gy = np.array([dose_gy[self._rows] for dose_gy in self._doses_gy], float)
-        self._peaks = _cut_to_peaks(protocol, self._doses_gy)
+        self._peaks = _cut_to_peaks(protocol, most_gy, least_gy)
         self._judged = lru_cache(64)(self._judge)  # a slider starts from where it last ended
         self.corners = np.array([self.objectives(unit) for unit in np.eye(len(doses_gy))])
 
@@ -100,9 +101,8 @@ def _only_capped(protocol: BoundProtocol) -> set[str]:
     return protocol.rows.keys() - others
 
 
-def _cut_to_peaks(protocol: BoundProtocol, doses_gy: Sequence[Floats]) -> BoundProtocol:
+def _cut_to_peaks(protocol: BoundProtocol, most_gy: Floats, least_gy: Floats) -> BoundProtocol:
     """Keep, of each region that has nothing but a cap, the rows that can be a blend's hottest."""
-    most_gy, least_gy = reduce(np.maximum, doses_gy), reduce(np.minimum, doses_gy)
     peaks = dict(protocol.extreme_rows)
     for name in _only_capped(protocol):
         rows = peaks.get(name, protocol.rows[name])
@@ -110,11 +110,11 @@ def _cut_to_peaks(protocol: BoundProtocol, doses_gy: Sequence[Floats]) -> BoundP
     return replace(protocol, extreme_rows=peaks)
 
 
-def _cut_to_hot_rows(protocol: BoundProtocol, doses_gy: Sequence[Floats]) -> BoundProtocol:
+def _cut_to_hot_rows(protocol: BoundProtocol, most_gy: Floats) -> BoundProtocol:
     """Keep, of each region that has nothing but a cap, the rows where a blend could pass it."""
-    hottest_gy, rows = reduce(np.maximum, doses_gy), dict(protocol.rows)
+    rows = dict(protocol.rows)
     for name in _only_capped(protocol):
         caps_gy = [limit.bound for limit in protocol.limits if limit.structure == name]
-        own_gy = hottest_gy[rows[name]]
+        own_gy = most_gy[rows[name]]
         rows[name] = rows[name][own_gy >= min([own_gy.max(), *caps_gy]) / _MOST_RESCALING]
     return replace(protocol, rows=rows)
